@@ -1,0 +1,1 @@
+"""Find and track coherent sets in time-dependent flows."""

@@ -1,0 +1,1 @@
+"""`find` and `track`: defaults, the order of steps, the result dataset."""

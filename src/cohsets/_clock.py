@@ -1,0 +1,58 @@
+"""What the plain numbers that stand for time inside the package mean outside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cftime
+
+_SINCE = "seconds since "
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The meaning of a time coordinate.
+
+    `units` is "seconds since <date>" for dated data, "seconds" for elapsed time with no date,
+    and "1" for a model's own unit of time.
+    """
+
+    units: str = "1"
+    calendar: str = "standard"
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[Any, Any]) -> "Clock":
+        """The inverse of `attrs`."""
+        return cls(attrs.get("units", "1"), attrs.get("calendar", "standard"))
+
+    @property
+    def dated(self) -> bool:
+        return self.units.startswith(_SINCE)
+
+    @property
+    def in_seconds(self) -> bool:
+        return self.units.startswith("seconds")
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """CF attributes for a variable that holds times."""
+        return {"units": self.units} | ({"calendar": self.calendar} if self.dated else {})
+
+    def format(self, time: float) -> str:
+        """ISO 8601 to the second, or the number."""
+        if not self.dated:
+            return f"{time:.12g}"
+        return str(cftime.num2date(round(time), self.units, self.calendar).isoformat())
+
+    def label(self, time: float) -> str:
+        """The shortest form for people: midnight is left out."""
+        return self.format(time).removesuffix("T00:00:00")
+
+    def format_duration(self, duration: float) -> str:
+        """A length of time in the spelling that options accept, such as "90d"."""
+        if not self.in_seconds:
+            return f"{duration:.6g}"
+        for suffix, seconds in (("d", 86400), ("h", 3600), ("min", 60)):
+            if abs(duration) >= 3 * seconds or (duration and duration % seconds == 0):
+                return f"{duration / seconds:.6g}{suffix}"
+        return f"{duration:.6g}s"

@@ -1,0 +1,1 @@
+"""Turn arithmetic into cached SIMD machine code."""

@@ -1,0 +1,1 @@
+"""Move points from one time to another."""

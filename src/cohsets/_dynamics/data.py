@@ -1,0 +1,61 @@
+"""The two forms in which outside data enter: velocity on an even grid, and tracks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cohsets._clock import Clock
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a reader understood, for people to check."""
+
+    inputs: tuple[str, ...] = ()
+    """Names of the files, without their folders."""
+    facts: tuple[tuple[str, str], ...] = ()
+    """Pairs such as ("variables", "ugos, vgos"), in the order in which `inspect` prints them."""
+    notes: tuple[str, ...] = ()
+    """Choices and assumptions that the reader made, each a sentence naming its option."""
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityField:
+    """Velocity at the nodes of an evenly spaced grid, read one time at a go.
+
+    On the sphere the axes are longitude and latitude in degrees, and velocity is eastward and
+    northward in m/s. Otherwise velocity is in axis units per clock unit.
+    """
+
+    axes: tuple[np.ndarray, ...]
+    """x, y (and z): ascending, evenly spaced, float64. Longitude runs on through a seam (170 to
+    190). A periodic axis does not repeat its first node."""
+    times: np.ndarray
+    """Strictly increasing, float64, at any spacing."""
+    read: Callable[[int], np.ndarray]
+    """The field at `times[i]`, shape (len(axes), nx, ny[, nz]); NaN is land or a gap. It pickles
+    without the data when they are in files, so that a cluster's workers read for themselves."""
+    periodic: tuple[bool, ...]
+    spherical: bool = False
+    length_units: str = "1"
+    """Units of the axes off the sphere, such as "km"."""
+    clock: Clock = field(default_factory=Clock)
+    provenance: Provenance = field(default_factory=Provenance)
+
+
+@dataclass(frozen=True, eq=False)
+class TrackTable:
+    """Observed positions, sorted by track and then strictly by time, with no missing values."""
+
+    offsets: np.ndarray
+    """Track `k` is rows `offsets[k]` to `offsets[k + 1]`."""
+    times: np.ndarray
+    """float64, shape (rows,)."""
+    positions: np.ndarray
+    """float64, shape (rows, dimensions); longitude (either convention) and latitude if
+    spherical."""
+    spherical: bool = False
+    length_units: str = "1"
+    clock: Clock = field(default_factory=Clock)
+    provenance: Provenance = field(default_factory=Provenance)

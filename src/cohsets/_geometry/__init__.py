@@ -1,0 +1,1 @@
+"""Boxes: their measure, neighbours and test points."""

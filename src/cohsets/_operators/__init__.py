@@ -1,0 +1,1 @@
+"""Ulam matrices and their products."""

@@ -1,0 +1,1 @@
+"""Threads, clusters, progress, memory limits and saved pieces of work."""

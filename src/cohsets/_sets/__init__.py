@@ -1,0 +1,1 @@
+"""From functions on boxes to sets, and how good those sets are."""

@@ -1,0 +1,1 @@
+"""Singular vectors, Oseledets functions and sparse bases."""
