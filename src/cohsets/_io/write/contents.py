@@ -1,0 +1,137 @@
+"""Typed access to a result dataset, so that files and pictures read it in one way."""
+
+import json
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cohsets._clock import Clock
+from cohsets._errors import CohsetsError
+
+# Control characters steer terminals, and the surrogates that stand for the undecodable bytes
+# of a file name cannot be written as UTF-8.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """The text, with a replacement mark for each character that cannot be shown."""
+    return _UNPRINTABLE.sub("\ufffd", str(text))
+
+
+def spread(count: int, limit: int) -> np.ndarray:
+    """At most `limit` evenly spread indices below `count`, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, limit)).round().astype(int)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One direction of the raster: `size` equal cells from `low` to `high`."""
+
+    name: str
+    low: float
+    high: float
+    size: int
+    periodic: bool
+
+    @property
+    def length(self) -> float:
+        return self.high - self.low
+
+    @property
+    def step(self) -> float:
+        return self.length / self.size
+
+    def fold(self, cells: np.ndarray) -> np.ndarray:
+        """The cells that stand in for those beyond the ends."""
+        return cells % self.size if self.periodic else cells.clip(0, self.size - 1)
+
+
+class Contents:
+    """A result dataset, whose rasters may be on disk and are read one time at a go."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        self.times: np.ndarray = dataset["time"].values
+        self.clock = Clock.from_attrs(dataset["time"].attrs)
+        self.geographic = "lon" in dataset.dims
+        self.tracked = dataset.attrs["kind"] == "track"
+        self.title = printable(dataset.attrs.get("title", ""))
+        self.count: int = dataset.sizes["set"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(json.loads(self.dataset.attrs.get("settings", "{}")))
+
+    def texts(self, name: str) -> list[str]:
+        """The `inputs`, `notes` or `warnings`."""
+        return [printable(text) for text in json.loads(self.dataset.attrs.get(name, "[]"))]
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        """The directions of space, x or longitude first."""
+        names = [str(name) for name in reversed(self.dataset["label"].dims[1:])]
+        periodic = json.loads(self.dataset.attrs.get("periodic", "[]")) or [False] * len(names)
+        return tuple(self._axis(*pair) for pair in zip(names, periodic, strict=True))
+
+    def _axis(self, name: str, periodic: bool) -> Axis:
+        centres = self.dataset[name].values.astype(float)
+        if centres.size > 1:
+            step = (centres[-1] - centres[0]) / (centres.size - 1)
+        else:
+            step = float(np.max(self.settings.get("box_size") or 1.0))
+        low, high = float(centres[0] - step / 2), float(centres[-1] + step / 2)
+        if name == "lon":
+            # A cropped part of a global grid has no seam, and a whole one must close exactly.
+            periodic = abs(high - low - 360) < step / 2
+            high = low + 360 if periodic else high
+        return Axis(name, low, high, centres.size, bool(periodic))
+
+    @property
+    def region(self) -> list[tuple[float, float]] | None:
+        """Where the sets were sought: the low and high end along each axis."""
+        region = self.settings.get("region")
+        if region is None:
+            return None
+        return [(float(low), float(high)) for low, high in np.reshape(region, (-1, 2))]
+
+    @cached_property
+    def rows(self) -> dict[str, np.ndarray]:
+        """The figures per set and time, in the order of the columns of sets.csv."""
+        stored = [str(name)[4:] for name in self.dataset.variables if str(name).startswith("row_")]
+        first = ["set", "time", *(axis.name for axis in self.axes), "area", "radius", "coherence"]
+        names = first + [name for name in stored if name not in first]
+        return {name: self.dataset[f"row_{name}"].values for name in names}
+
+    @cached_property
+    def lives(self) -> dict[int, slice]:
+        """The rows of each set."""
+        numbers, starts, counts = np.unique(self.rows["set"], return_index=True, return_counts=True)
+        return {
+            int(number): slice(start, start + count)
+            for number, start, count in zip(numbers, starts, counts, strict=True)
+        }
+
+    @cached_property
+    def row_frames(self) -> np.ndarray:
+        """For each row, the index of its time."""
+        return self.frames_at(self.rows["time"])
+
+    def frames_at(self, times: Any) -> np.ndarray:
+        """The indices of the stored times nearest to these."""
+        order = np.argsort(self.times)
+        ascending = self.times[order]
+        return order[np.searchsorted((ascending[1:] + ascending[:-1]) / 2, times)]
+
+    def raster(self, name: str, *index: int) -> np.ndarray:
+        """One slice of a variable along its leading dimensions."""
+        try:
+            return self.dataset.variables[name][index].values
+        except (OSError, RuntimeError) as error:
+            raise CohsetsError(
+                f"Cannot read '{name}' from the stored result ({error}). "
+                "The file is damaged: run the analysis again."
+            ) from error

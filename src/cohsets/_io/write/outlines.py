@@ -1,0 +1,103 @@
+"""Smooth polygons around the labelled cells of a raster."""
+
+from collections.abc import Sequence
+
+import contourpy
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from cohsets._io.write.contents import Axis
+
+_MARGIN = 3  # two cells for the smoothing, and one for the outline to close in
+_CLEARANCE = 0.04
+_AREA_TOLERANCE = 0.05
+
+
+def outlines(
+    label: np.ndarray, axes: Sequence[Axis], plane: tuple[int, int] = (0, 1)
+) -> dict[int, BaseGeometry]:
+    """The outline of each set, cut at the raster's edges and seams.
+
+    An outline holds the centres of the set's cells and of no others. In three dimensions it is
+    that of the set's shadow on the axes numbered in `plane`. `axes` has x first; `label`, last.
+    """
+    label = label.T
+    cells = np.nonzero(label > 0)
+    order = np.argsort(label[cells], kind="stable")
+    numbers, starts = np.unique(label[cells][order], return_index=True)
+    if not numbers.size:
+        return {}
+    firsts = np.transpose([np.minimum.reduceat(index[order], starts) for index in cells])
+    lasts = np.transpose([np.maximum.reduceat(index[order], starts) for index in cells])
+    hidden = tuple(k for k in range(len(axes)) if k not in plane)
+    x, y = (axes[k] for k in plane)
+
+    shapes = {}
+    for number, first, last in zip(numbers, firsts, lasts, strict=True):
+        window = [np.arange(a - _MARGIN, b + _MARGIN + 1) for a, b in zip(first, last, strict=True)]
+        block = label[np.ix_(*(axis.fold(w) for axis, w in zip(axes, window, strict=True)))]
+        shape = _trace((block == number).any(axis=hidden).T, *(window[k] for k in plane), x, y)
+        shapes[int(number)] = shapely.transform(
+            shape, lambda points: points * (x.step, y.step) + (x.low, y.low)
+        )
+    return shapes
+
+
+def _trace(
+    mask: np.ndarray, columns: np.ndarray, rows: np.ndarray, x: Axis, y: Axis
+) -> BaseGeometry:
+    """The outline of a mask with a margin, in units of cells from the raster's corner."""
+    smooth = mask.astype(float)
+    for _ in range(4):
+        smooth = smooth[1:] + smooth[:-1]
+        smooth = smooth[:, 1:] + smooth[:, :-1]
+    smooth /= 256
+    inside, columns, rows = mask[2:-2, 2:-2], columns[2:-2], rows[2:-2]
+    smooth = np.where(inside, smooth.clip(0.5 + _CLEARANCE), smooth.clip(0, 0.5 - _CLEARANCE))
+    area = inside[1:-1, 1:-1].sum()
+
+    # Smoothing eats into small and thin sets, which get less of it.
+    for share in (1.0, 0.5, 0.1):
+        field = share * smooth + (1 - share) * inside
+        generator = contourpy.contour_generator(
+            columns + 0.5, rows + 0.5, field, fill_type="OuterOffset"
+        )
+        # A level just off one half keeps two arms of an outline from meeting at a saddle.
+        polygons = []
+        for points, offsets in zip(*generator.filled(0.5 - 1e-4, 2), strict=True):
+            shell, *holes = np.split(np.asarray(points), np.asarray(offsets)[1:-1])
+            polygons.append(shapely.Polygon(shell, holes))
+        shape = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+        if columns[0] < 0 or rows[0] < 0 or columns[-1] >= x.size or rows[-1] >= y.size:
+            shape = clipped(shape, 0, 0, x.size, y.size)
+        if abs(shape.area - area) <= _AREA_TOLERANCE * area:
+            break
+    return shape
+
+
+def clipped(shape: BaseGeometry, *bounds: float) -> BaseGeometry:
+    """The part of a shape within west, south, east and north, without stray lines and points."""
+    parts = shapely.get_parts(shape.intersection(shapely.box(*bounds)))
+    polygons = [part for part in parts if part.area > 0]
+    return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+
+
+def recut(shape: BaseGeometry, axis: int, low: float, period: float, grid: float) -> BaseGeometry:
+    """Move a shape by whole periods to lie from `low` on, cutting it there and healing old cuts.
+
+    Coordinates are rounded to multiples of `grid`, which lets the sides of a cut meet exactly.
+    """
+    if shape.is_empty:
+        return shape
+    start, end = shape.bounds[axis], shape.bounds[axis + 2]
+    pieces = []
+    for turn in range(int((start - low) // period), int((end - low) // period) + 1):
+        shift = np.eye(2)[axis] * turn * period
+        piece = shapely.transform(shape, shift.__rsub__)
+        if start - shift[axis] < low or end - shift[axis] > low + period:
+            bounds = list(piece.bounds)
+            bounds[axis], bounds[axis + 2] = low, low + period
+            piece = clipped(piece, *bounds)
+        pieces.append(shapely.set_precision(piece, grid))
+    return pieces[0] if len(pieces) == 1 else shapely.union_all(pieces, grid_size=grid)

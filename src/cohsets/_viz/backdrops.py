@@ -1,0 +1,92 @@
+"""The fields that sets can be drawn over, with quiet colours and one scale for all times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.colors import Colormap, LinearSegmentedColormap
+
+from cohsets._errors import CohsetsError
+from cohsets._io.write.contents import Contents, spread
+from cohsets._viz.views import View
+
+_GREYS = LinearSegmentedColormap.from_list("ridges", ["#FFFFFF", "#E2E5E8", "#69727B"])
+_SIGNED = LinearSegmentedColormap.from_list("signed", ["#7FA3C4", "#FBFBFA", "#CF9A7C"])
+_SAMPLED_TIMES = 5
+_MOST_MODES = 3
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """A field on (time, space). `name` is the user's word for it."""
+
+    name: str
+    caption: str
+    variable: str
+    rank: tuple[int, ...] = ()
+    factor: float = 1.0
+
+    @property
+    def colours(self) -> Colormap:
+        return _GREYS if self.variable == "ftle" else _SIGNED
+
+    def field(self, contents: Contents, frame: int) -> np.ndarray:
+        return self.factor * contents.raster(self.variable, frame, *self.rank)
+
+    def sample(self, view: View) -> np.ndarray:
+        """Coarse images at a few times, the first and the last among them."""
+        frames = spread(len(view.contents.times), _SAMPLED_TIMES)
+        return np.array([view.image(self.field(view.contents, frame), 100) for frame in frames])
+
+    def limits(self, view: View) -> tuple[float, float]:
+        """The ends of the colour scale, which a few extreme cells do not stretch."""
+        values = self.sample(view)
+        values = values[np.isfinite(values)]
+        if not values.size:
+            return 0.0, 1.0
+        if self.variable == "ftle":
+            low, high = np.quantile(values, [0.02, 0.99])
+            return float(low), float(high if high > low else low + 1)
+        reach = float(np.quantile(abs(values), 0.995)) or 1.0
+        return -reach, reach
+
+
+def available(contents: Contents, most_modes: int | None = _MOST_MODES) -> list[Backdrop]:
+    """The backdrops that the result holds, in order of preference."""
+    factor, per = (86400.0, " (per day)") if contents.clock.in_seconds else (1.0, "")
+    found = [
+        Backdrop(name, caption + per, name, factor=factor)
+        for name, caption in (("ftle", "FTLE"), ("vorticity", "Vorticity"))
+        if name in contents.dataset
+    ]
+    if "mode" in contents.dataset:
+        ranks = contents.dataset["rank"].values if "rank" in contents.dataset.coords else None
+        numbers = range(1, contents.dataset.sizes["rank"] + 1) if ranks is None else ranks
+        modes = [Backdrop(f"mode {n}", f"Mode {n}", "mode", (k,)) for k, n in enumerate(numbers)]
+        found += modes[:most_modes]
+    return found
+
+
+def choose_backdrop(view: View, name: str | None) -> Backdrop | None:
+    """The backdrop of that name; for "auto", the first that fills the view about as well as any."""
+    if name is None:
+        return None
+    if name == "auto":
+        return _fullest(view)
+    offered = {backdrop.name: backdrop for backdrop in available(view.contents, None)}
+    if name == "mode":
+        name = next((key for key in offered if key.startswith("mode")), name)
+    if name not in offered:
+        raise CohsetsError(
+            f"This result has no backdrop {name!r}. "
+            f"Choose from {', '.join(map(repr, ['auto', *offered, None]))}."
+        )
+    return offered[name]
+
+
+def _fullest(view: View) -> Backdrop | None:
+    offered = available(view.contents, 1)
+    if len(view.contents.axes) == 1:
+        offered.reverse()  # on a line, the mode shows why the set is where it is
+    cover = [np.isfinite(backdrop.sample(view)[[0, -1]]).mean() for backdrop in offered]
+    good = (b for b, share in zip(offered, cover, strict=True) if share > 0.75 * max(cover))
+    return next(good, None)

@@ -1,0 +1,46 @@
+"""Colours and small conventions that the pictures and the page share."""
+
+# Okabe and Ito's and Paul Tol's colours, which stay apart under the common colour blindnesses.
+PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#AA4499",
+    "#E69F00",
+    "#332288",
+    "#56B4E9",
+    "#882255",
+    "#999933",
+    "#CC6677",
+)
+INK = "#222222"
+MUTED = "#666666"
+FAINT = "#D9D9D9"
+LAND = "#E3D9C3"
+COAST = "#9A8F76"
+NOTHING_FOUND = "No coherent set found"
+
+
+def colour(number: int) -> str:
+    """The colour of a set."""
+    return PALETTE[(number - 1) % len(PALETTE)]
+
+
+def degrees(value: float, name: str) -> str:
+    """A longitude ("lon") or latitude ("lat") such as 20°W."""
+    if name == "lon":
+        value = (value + 180) % 360 - 180
+    value = round(value, 6)
+    sides = "EW" if name == "lon" else "NS"
+    return f"{abs(value):g}°" + ("" if abs(value) in (0, 180) else sides[int(value < 0)])
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 set" and "2 sets"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def shortened(text: str, limit: int) -> str:
+    """One line of at most `limit` characters."""
+    text = " ".join(text.split())
+    return text if len(text) <= limit else text[: limit - 1] + "…"
