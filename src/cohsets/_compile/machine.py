@@ -1,0 +1,92 @@
+"""The one place that decides how code is compiled, for which processor, and where it is kept."""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import logging
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+import platformdirs
+
+from cohsets._runtime.files import read_checked, write_checked
+
+_log = logging.getLogger("cohsets")
+_lock = threading.Lock()
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    """LLVM's name and features for this processor, or for the one that COHSETS_CPU names."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if name := os.environ.get("COHSETS_CPU"):
+        return name, ""
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def vector_bytes() -> int:
+    """Width of the vectors that kernels use. LLVM splits them on narrower processors."""
+    return 64 if "+avx512f" in _processor()[1] else 32
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _cache_folder() -> Path:
+    chosen = os.environ.get("COHSETS_KERNEL_CACHE")
+    return Path(chosen) if chosen else platformdirs.user_cache_path("cohsets") / "kernels"
+
+
+def _target() -> llvm.TargetMachine:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+
+
+def _machine_code(source: str) -> bytes:
+    """Compile LLVM assembly, or fetch the result of having done so."""
+    identity = repr((source, _processor(), llvm.get_process_triple(), llvmlite.__version__))
+    path = _cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.o"
+    if (code := read_checked(path)) is not None:
+        return code
+    _log.debug("compiling kernel %s", path.name)
+    machine, module = _target(), llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    code = bytes(machine.emit_object(module))
+    with contextlib.suppress(OSError):  # a read-only home only costs a compilation per run
+        write_checked(path, code)
+    return code
+
+
+def load_kernel(source: str, name: str, arguments: list[bool]) -> Callable[..., None]:
+    """A callable that releases the GIL. `arguments` is True for an array, False for an integer."""
+    with _lock:
+        code = _machine_code(source)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        types = [ctypes.c_void_p if is_array else ctypes.c_int64 for is_array in arguments]
+        function = ctypes.CFUNCTYPE(None, *types)(engine.get_function_address(name))
+
+    def call(*values: Any, _keep_alive: Any = engine) -> None:
+        function(*[v.ctypes.data if isinstance(v, np.ndarray) else int(v) for v in values])
+
+    return call

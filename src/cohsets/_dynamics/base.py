@@ -1,0 +1,144 @@
+"""What every kind of dynamics can do."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cohsets._clock import Clock
+from cohsets._dynamics.data import Provenance
+from cohsets._dynamics.step import choose_step
+from cohsets._errors import CohsetsError
+from cohsets._geometry.domain import Domain
+from cohsets._geometry.grid import Grid
+from cohsets._runtime.threads import thread_map
+
+Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
+"""Takes points with one row per axis. For each later time it yields their positions, valid until
+the next is asked for, and, if any is lost, each one's status: 0, `EDGE` or `LAND`."""
+
+BLOCK_POINTS = 2**14
+"""Points that move together: enough to hide the cost of a call, and few enough for the L2 cache."""
+
+
+class Dynamics(ABC):
+    """Something that carries points from one time to another.
+
+    `Flow` and `Map` make one from a formula; `read`, `gridded_flow` and `trajectories` from data.
+    """
+
+    _domain: Domain
+    _clock = Clock()
+    _length_units = "1"
+    _provenance = Provenance()
+    _name = ""
+    _time_range = (-math.inf, math.inf)
+    _discrete = False
+    _single_is_enough = False
+    """True where float32 cannot fail, so that it needs no check against float64."""
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        """`(low, high)` for each axis."""
+        return self._domain.bounds
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        """Whether each axis wraps around."""
+        return self._domain.periodic
+
+    def grid(self, shape: int | Sequence[int], mask: Any = None) -> Grid:
+        """A `Grid` on the whole domain with this many boxes along each axis."""
+        spherical = self._domain.spherical
+        return Grid(self.bounds, shape, periodic=self.periodic, mask=mask, spherical=spherical)
+
+    def advect(
+        self,
+        points: Any,
+        times: Sequence[float],
+        *,
+        time_step: float | None = None,
+        precision: str = "float64",
+    ) -> np.ndarray:
+        """Where points are at each of `times`, if they start at the first.
+
+        Args:
+            points: Shape (count, axes).
+            times: Increasing; a flow also runs backward through decreasing times. For dated
+                data they are seconds, and `time_range` gives their limits.
+            time_step: The longest Runge-Kutta step. By default it is chosen for an error of a
+                hundred-thousandth of the domain.
+            precision: "float64", or "float32" for more than twice the speed.
+
+        Returns:
+            Shape (times, count, axes), with NaN once a point has left the data or met land.
+        """
+        ndim, instants = self._domain.ndim, self._checked_times(times)
+        start = np.asarray(points, dtype=float)
+        if start.shape[-1:] != (ndim,) and not (ndim == 1 and start.ndim <= 1):
+            raise CohsetsError(f"Points need shape (count, {ndim}); got {start.shape}.")
+        start = start.reshape(-1, ndim)
+        pilot = start[:: max(1, len(start) // 512)]
+        scale = self._domain.extent * 1e-4
+        step, dtype = choose_step(self, pilot, scale, instants, time_step, precision)
+        return self._paths(start, instants, step, dtype)
+
+    @property
+    def time_range(self) -> tuple[float, float]:
+        """The first and last time; infinite for a formula."""
+        return self._time_range
+
+    def _paths(self, start: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
+        move = self._mover(times, step, dtype)
+        paths = np.empty((len(times), *start.shape))
+        paths[0] = start
+
+        def fill(first: int) -> None:
+            block = slice(first, first + BLOCK_POINTS)
+            for row, (positions, status) in zip(paths[1:], move(start[block].T), strict=True):
+                row[block] = positions.T
+                if status is not None:
+                    row[block][status != 0] = np.nan
+
+        list(thread_map(fill, range(0, len(start), BLOCK_POINTS)))
+        return paths
+
+    def _checked_times(self, times: Any) -> np.ndarray:
+        try:
+            instants = np.array(times, dtype=float)
+        except (TypeError, ValueError):
+            instants = np.array([])
+        steps = np.diff(instants) if instants.ndim == 1 else np.array([])
+        monotone = len(steps) and ((steps > 0).all() or (steps < 0).all())
+        if not (monotone and np.isfinite(instants).all()):
+            raise CohsetsError(
+                f"Give two or more numbers in order as times, such as (0, 10); got {times!r}."
+            )
+        if self._discrete and (np.any(instants % 1) or steps[0] < 0):
+            raise CohsetsError(f"A map runs forward through whole-number times; got {times!r}.")
+        first, last = self._time_range
+        slack = 1e-9 * abs(instants[-1] - instants[0])
+        if instants.min() < first - slack or instants.max() > last + slack:
+            show = self._clock.label
+            raise CohsetsError(
+                f"The times {show(instants.min())} to {show(instants.max())} are not within the "
+                f"data, which run from {show(first)} to {show(last)}. Change --start or shorten "
+                "--duration; nothing is extrapolated."
+            )
+        return np.clip(instants, first, last)
+
+    @abstractmethod
+    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
+        """Prepare everything that does not depend on the points."""
+
+    def _fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
+        """A digest of everything that movement over these times uses; None if that is unknown."""
+        return None
+
+    def _defined(self, points: np.ndarray, time: float) -> np.ndarray:
+        """Whether there is a velocity at each point (one per row)."""
+        return np.ones(len(points), bool)

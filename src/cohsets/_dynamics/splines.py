@@ -1,0 +1,161 @@
+"""Turn one frame of velocity into the B-spline coefficients that the kernel reads."""
+
+import functools
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from cohsets._compile.machine import aligned_zeros
+from cohsets._dynamics.data import VelocityField
+from cohsets._dynamics.gridded_kernel import channels
+from cohsets._errors import CohsetsError
+from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain, lon_lat, unit_vectors
+
+_MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
+_POLAR_LATITUDE = 80
+
+
+class SplineGrid:
+    """The nodes of a field as the kernel sees them, and the way there and back for points.
+
+    Near a pole longitude and latitude are singular, so a grid that reaches beyond 80° carries
+    its points as unit vectors and its velocity as three Cartesian components, which are smooth.
+    """
+
+    def __init__(self, field: VelocityField) -> None:
+        if min(map(len, field.axes)) < 2:
+            raise CohsetsError("Velocity needs at least two nodes along each axis.")
+        self.axes, self.periodic, self.spherical = field.axes, field.periodic, field.spherical
+        self.spacing = np.array([(a[-1] - a[0]) / (len(a) - 1) for a in field.axes])
+        self.origin = np.array([a[0] for a in field.axes], dtype=float)
+        self.cells = np.array([len(a) - 1 for a in field.axes]) + self.periodic
+        bounds = np.column_stack([self.origin, self.origin + self.cells * self.spacing])
+        self.on_sphere = self.spherical and np.abs(field.axes[1]).max() > _POLAR_LATITUDE
+        self.closed = [False, False]  # whether flow can cross the south and the north pole
+        if self.spherical and self.periodic[0]:
+            bounds[0, 1], self.spacing[0] = bounds[0, 0] + 360, 360 / self.cells[0]
+            self.closed = (90 - bounds[1] * (-1, 1) <= 1.01 * self.spacing[1]).tolist()
+            self.on_sphere |= any(self.closed)
+            bounds[1] = np.where(self.closed, (-90, 90), bounds[1])
+            self.origin[1] -= self.closed[0] * _MARGIN * self.spacing[1]
+            self.cells[1] += sum(self.closed) * _MARGIN
+        if self.spherical:
+            bounds[1] = bounds[1].clip(-90, 90)
+        self.domain = Domain.checked(bounds, self.periodic, self.spherical)
+        self.middle = bounds[0].mean()
+        self.components = 3 if self.on_sphere else len(self.axes)
+        self.strides = np.cumprod([1, *(self.cells[:-1] + 3)]).astype(np.int64)
+        self.nodes = math.prod((self.cells + 3).tolist())
+        self.frame_size = self.nodes * channels(self.components) + 16
+        self._nearest: tuple[np.ndarray, tuple[np.ndarray, ...]] | None = None
+
+    def kernel_axes(self, dtype: str) -> np.ndarray:
+        zero = np.zeros(len(self.cells))
+        zero[0] = self.middle
+        columns = [self.cells, np.degrees(1) / self.spacing, (zero - self.origin) / self.spacing]
+        return np.column_stack(columns).astype(dtype)
+
+    def to_cells(self, points: np.ndarray) -> np.ndarray:
+        """Points (one row per axis) in units of cells from the first node."""
+        if self.domain.periods.any():
+            points = self.domain.wrap(points.T).T
+        return (points - self.origin[:, None]) / self.spacing[:, None]
+
+    def to_state(self, points: np.ndarray) -> np.ndarray:
+        if self.on_sphere:
+            return unit_vectors(points[0] - self.middle, points[1])
+        return self.to_cells(points)
+
+    def from_state(self, state: np.ndarray) -> np.ndarray:
+        if self.on_sphere:
+            return lon_lat(state) + np.array([[self.middle], [0]])
+        return state * self.spacing[:, None] + self.origin[:, None]
+
+    def valid_cells(self, valid_nodes: np.ndarray) -> np.ndarray:
+        """Cells whose corners all have data, so that nothing is extrapolated. x comes first."""
+        valid = valid_nodes
+        if any(self.closed):
+            valid = self._over_poles(valid[None].astype(float), linear=True)[0] > 0.99
+        for axis, cells in enumerate(self.cells):
+            valid = np.take(valid & np.roll(valid, -1, axis), np.arange(cells), axis)
+        return valid
+
+    def kernel_mask(self, valid_nodes: np.ndarray) -> np.ndarray:
+        return np.pad(self.valid_cells(valid_nodes), (0, 3)).T.astype(np.uint8, order="C")
+
+    def coefficients(self, velocity: np.ndarray, dtype: str) -> np.ndarray:
+        values = self._rates(self._filled(velocity))
+        if any(self.closed):
+            values = self._over_poles(values)
+        for axis, (wraps, cells) in enumerate(zip(self.periodic, self.cells, strict=True), 1):
+            pad = [(0, 0)] * values.ndim
+            pad[axis] = (_MARGIN, _MARGIN)
+            if wraps:
+                values = np.pad(values, pad, "wrap")
+            else:  # keeps the slope at the edge, where a mirror would flatten it
+                values = np.pad(values, pad, "reflect", reflect_type="odd")
+            ndimage.spline_filter1d(values, 3, axis, output=values, mode="mirror")
+            values = values[(slice(None),) * axis + (slice(_MARGIN - 1, _MARGIN + cells + 2),)]
+        frame = aligned_zeros((self.frame_size,), dtype)
+        frame[:-16].reshape(*values.shape[:0:-1], -1)[..., : self.components] = values.T
+        return frame
+
+    def _filled(self, velocity: np.ndarray) -> np.ndarray:
+        """Land takes the nearest water's velocity: zeros would ring far into the sea."""
+        missing = ~np.isfinite(velocity).all(axis=0)
+        if not missing.any():
+            return velocity
+        known = self._nearest
+        if known is None or not np.array_equal(known[0], missing):
+            found = ndimage.distance_transform_edt(missing, None, False, True)
+            self._nearest = known = (missing, tuple(index[missing] for index in found))
+        filled = velocity.copy()
+        filled[:, missing] = velocity[:, *known[1]]
+        return filled
+
+    def _rates(self, velocity: np.ndarray) -> np.ndarray:
+        """Rate of change of the kernel's state."""
+        per_cell = self.spacing.reshape(-1, *[1] * len(self.spacing))
+        if not self.spherical:
+            return velocity / per_cell
+        east, north = velocity.astype(float) / (1000 * EARTH_RADIUS_KM)
+        lon, lat = np.radians(self.axes[0] - self.middle)[:, None], np.radians(self.axes[1])
+        if not self.on_sphere:
+            return np.degrees(np.stack([east / np.cos(lat), north])) / per_cell
+        inward = north * np.sin(lat)
+        return np.stack(
+            [
+                -east * np.sin(lon) - inward * np.cos(lon),
+                east * np.cos(lon) - inward * np.sin(lon),
+                north * np.cos(lat),
+            ]
+        )
+
+    def _over_poles(self, values: np.ndarray, linear: bool = False) -> np.ndarray:
+        """Continue each meridian across a closed pole and down the opposite one.
+
+        A row at the pole itself is computed too: many files hold zeros or nothing there.
+        """
+        for sign, closed in zip((-1, 1), self.closed, strict=True):
+            if closed:
+                values, lat = values[..., ::sign], sign * self.axes[1][::sign]
+                at_pole = int(lat[-1] > 90 - 1e-3 * self.spacing[1])
+                values = values[..., : values.shape[-1] - at_pole]
+                known = lat[: len(lat) - at_pole][-_MARGIN - 2 :]
+                near, half = values[..., -len(known) :], values.shape[1] / 2
+                far = sum(np.roll(near, n, 1) for n in (math.floor(half), math.ceil(half))) / 2
+                weights = _meridian_weights(tuple(known), _MARGIN + at_pole, linear)
+                added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
+                values = np.concatenate([values, added], axis=-1)[..., ::sign]
+        return values
+
+
+@functools.lru_cache(maxsize=16)
+def _meridian_weights(known: tuple[float, ...], count: int, linear: bool) -> np.ndarray:
+    from scipy.interpolate import make_interp_spline
+
+    both = np.concatenate([known, 180 - np.array(known[::-1])])
+    wanted = known[-1] + (known[-1] - known[-2]) * np.arange(1, count + 1)
+    degree = 1 if linear else min(5, len(both) - 1)
+    return np.asarray(make_interp_spline(both, np.eye(len(both)), degree)(wanted.clip(max=both[-1])))

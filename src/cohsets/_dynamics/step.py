@@ -1,0 +1,107 @@
+"""Choose the time step and the precision from the error that they make on a few points."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cohsets._errors import CohsetsError
+
+if TYPE_CHECKING:
+    from cohsets._dynamics.base import Dynamics
+
+_TOLERANCE = 0.1  # boxes
+_CHECKPOINTS = 8
+_NUDGE = 0.02  # boxes between a point and its twin
+_UNRESOLVED = 5.0  # boxes between twins at which a path says nothing about its box any more
+_MOST_STEPS = 200_000
+
+
+def choose_step(
+    dynamics: Dynamics,
+    points: np.ndarray,
+    box_size: np.ndarray,
+    times: np.ndarray,
+    step: float | None,
+    precision: str,
+) -> tuple[float, str]:
+    """The longest step, and the cheapest precision, that keep 99% of `points` within tolerance.
+
+    A given `step` or `precision` is kept. Chaos amplifies any error beyond any bound, so each
+    point has a twin a fiftieth of a box away, and is judged only while its twin is still near.
+    """
+    if precision not in ("auto", "float32", "float64"):
+        raise CohsetsError(f"precision is 'auto', 'float32' or 'float64'; got {precision!r}.")
+    if dynamics._discrete:
+        return 1.0, "float64" if precision == "auto" else precision
+    span = abs(times[-1] - times[0])
+    if step is not None and not (math.isfinite(step) and step >= span / (50 * _MOST_STEPS)):
+        raise CohsetsError(
+            f"--time-step must be positive and give at most {50 * _MOST_STEPS:,} steps; got {step}."
+        )
+    if precision == "auto" and dynamics._single_is_enough:
+        precision = "float32"
+    if step is not None and precision != "auto":
+        return step, precision
+    exact = precision if dynamics._single_is_enough else "float64"
+    pilot = _Pilot(dynamics, points, box_size, times[0], times[-1])
+    if step is None:
+        step = pilot.search(exact)
+    if precision == "auto":
+        precision = "float32" if pilot.error(step, "float32", step, exact) < 0.5 else "float64"
+    return step, precision
+
+
+class _Pilot:
+    def __init__(
+        self, dynamics: Dynamics, points: np.ndarray, box_size: np.ndarray, start: float, end: float
+    ) -> None:
+        self.dynamics, self.points = dynamics, points
+        self.times = np.linspace(start, end, _CHECKPOINTS + 1)
+        self.twins = np.concatenate([points, points + _NUDGE * box_size / len(box_size) ** 0.5])
+        domain = dynamics._domain
+        self.scale = domain.meridian_km(box_size[1]) if domain.spherical else box_size
+        self.judged = 1.0
+
+    def _boxes_apart(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(self.dynamics._domain.displacement(a, b) / self.scale, axis=-1)
+
+    def error(self, step: float, dtype: str, finer_step: float, finer_dtype: str) -> float:
+        """The worst checkpoint's 99th-percentile error, over the tolerance."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            trial = self.dynamics._paths(self.points, self.times, step, dtype)[1:]
+            both = self.dynamics._paths(self.twins, self.times, finer_step, finer_dtype)[1:]
+            finer, twin = np.split(both, 2, axis=1)
+            spread = np.maximum.accumulate(self._boxes_apart(finer, twin))
+            error = self._boxes_apart(trial, finer) / (_TOLERANCE * np.maximum(spread, 1))
+        # Near a coast a point can be lost in one run only; if many are, the step has blown up.
+        if (np.isnan(trial[..., 0]) != np.isnan(finer[..., 0])).mean(axis=1).max() > 0.05:
+            return math.inf
+        judged = (spread < _UNRESOLVED) & np.isfinite(error)
+        self.judged = 1 - float((spread[0] >= _UNRESOLVED).mean())
+        errors = [np.quantile(e[j], 0.99) for e, j in zip(error, judged, strict=True) if j.any()]
+        return float(max(errors, default=0.0))
+
+    def search(self, dtype: str) -> float:
+        if not len(self.points):
+            return abs(self.times[1] - self.times[0])
+        steps = 2
+        while steps * _CHECKPOINTS <= _MOST_STEPS:
+            interval = abs(self.times[1] - self.times[0])
+            # The two steps are incommensurate, so that periodic forcing cannot hide from both.
+            error = self.error(interval / steps, dtype, interval / (2 * steps + 1), dtype)
+            if error <= 0.9 and self.judged > 0.25:
+                return interval / steps
+            if error <= 0.9:  # nearly every twin has parted before the first checkpoint
+                self.times = np.linspace(self.times[0], self.times[1], _CHECKPOINTS + 1)
+                steps = max(2, steps // _CHECKPOINTS)
+                if interval < 1e-9 * abs(self.times[0]) or interval < 1e-30:
+                    break
+                continue
+            steps = math.ceil(steps * min(max(error**0.25, 1.15), 2))
+        raise CohsetsError(
+            f"No time step gave a settled answer in {_MOST_STEPS:,} steps; the velocity may be "
+            "discontinuous, singular or random. Set --time-step, or shorten --duration."
+        )

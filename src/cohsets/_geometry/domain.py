@@ -1,0 +1,128 @@
+"""The space in which points move: a box with some axes joined up, or part of the Earth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cohsets._errors import CohsetsError
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def unit_vectors(lon: Any, lat: Any) -> np.ndarray:
+    """Points of the sphere from degrees; the three components are on the first axis."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def lon_lat(vectors: np.ndarray) -> np.ndarray:
+    """The inverse of `unit_vectors`, for vectors of any length."""
+    x, y, z = vectors
+    return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))]))
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Points are arrays whose last axis holds the coordinates."""
+
+    bounds: tuple[tuple[float, float], ...]
+    periodic: tuple[bool, ...]
+    spherical: bool = False
+
+    @classmethod
+    def checked(cls, bounds: Any, periodic: Any = False, spherical: bool = False) -> Domain:
+        example = "for example [(0, 2), (0, 1)]"
+        try:
+            pairs = np.array(bounds, dtype=float).reshape(-1, 2)
+        except (TypeError, ValueError):
+            raise CohsetsError(f"Give bounds as a (low, high) pair per axis, {example}.") from None
+        if not (1 <= len(pairs) <= 3 and np.isfinite(pairs).all() and (np.diff(pairs) > 0).all()):
+            raise CohsetsError(
+                f"Bounds need 1 to 3 finite (low, high) pairs with low < high, {example}; "
+                f"got {pairs.tolist()}."
+            )
+        flags = np.atleast_1d(periodic)
+        if flags.dtype != bool or len(flags) not in (1, len(pairs)):
+            raise CohsetsError(
+                f"periodic needs True or False for each of the {len(pairs)} axes, for example "
+                f"(True, False) for a cylinder; got {periodic!r}."
+            )
+        flags = np.broadcast_to(flags, len(pairs))
+        if spherical:
+            width = pairs[0, 1] - pairs[0, 0]
+            if len(pairs) != 2 or width > 360 + 1e-6 or np.abs(pairs[1]).max() > 90 + 1e-6:
+                raise CohsetsError(
+                    "On the sphere, bounds are (west, east) at most 360 degrees apart and "
+                    f"(south, north) within ±90; got {pairs.tolist()}."
+                )
+            flags = np.array([width > 360 - 1e-6, False])
+        return cls(tuple(map(tuple, pairs.tolist())), tuple(flags.tolist()), spherical)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.bounds)
+
+    @property
+    def lower(self) -> np.ndarray:
+        return np.array(self.bounds)[:, 0]
+
+    @property
+    def extent(self) -> np.ndarray:
+        return np.diff(self.bounds)[:, 0]
+
+    @property
+    def periods(self) -> np.ndarray:
+        """What may be added to each coordinate without moving the point; 0 for nothing."""
+        return np.array([360.0, 0.0]) if self.spherical else self.extent * self.periodic
+
+    def _nearest_to_zero(self, offsets: np.ndarray) -> np.ndarray:
+        periods = self.periods
+        return offsets - periods * np.floor(offsets / np.where(periods, periods, 1) + 0.5)
+
+    def wrap(self, points: np.ndarray) -> np.ndarray:
+        """The same points, with the coordinates nearest to the middle of the domain."""
+        middle = self.lower + self.extent / 2
+        return np.where(self.periods, middle + self._nearest_to_zero(points - middle), points)
+
+    def displacement(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The shortest way from start to end; on the sphere a chord in three dimensions, in km."""
+        if self.spherical:
+            return self.embed(end) - self.embed(start)
+        return self._nearest_to_zero(end - start)
+
+    def embed(self, points: np.ndarray) -> np.ndarray:
+        """Coordinates without seams, in which short distances are true (km on the sphere)."""
+        if self.spherical:
+            vectors = unit_vectors(points[..., 0], points[..., 1])
+            return EARTH_RADIUS_KM * np.moveaxis(vectors, 0, -1)
+        columns = []
+        for axis, period in enumerate(self.periods):
+            x, radius = points[..., axis] - self.bounds[axis][0], period / (2 * np.pi)
+            columns += [radius * np.cos(x / radius), radius * np.sin(x / radius)] if period else [x]
+        return np.stack(columns, axis=-1)
+
+    def centroid(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The weighted mean position, right across seams and poles."""
+        if self.spherical:
+            return self.wrap(lon_lat(weights @ self.embed(points)))
+        turns = 2 * np.pi / self.extent
+        guess = np.angle(weights @ np.exp(1j * turns * points)) / turns * self.periodic
+        return self.wrap(guess + weights @ self.displacement(guess, points) / weights.sum())
+
+    def ball_radius(self, measure: Any) -> Any:
+        """Radius of the interval, disc or ball of this measure."""
+        return (measure / (2.0, np.pi, 4 * np.pi / 3)[self.ndim - 1]) ** (1 / self.ndim)
+
+    def ball_boundary(self, measure: Any) -> Any:
+        """The least boundary that can hold this measure away from walls."""
+        flat = self.ndim * measure / self.ball_radius(measure)
+        if self.spherical:
+            return flat * np.sqrt(np.maximum(1 - measure / (4 * np.pi * EARTH_RADIUS_KM**2), 0))
+        return flat
+
+    @staticmethod
+    def meridian_km(degrees: Any) -> Any:
+        return EARTH_RADIUS_KM * np.radians(degrees)

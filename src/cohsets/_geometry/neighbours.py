@@ -1,0 +1,91 @@
+"""Which boxes touch, and how long the boundary between them is."""
+
+import numpy as np
+from scipy import sparse
+
+from cohsets._geometry.domain import EARTH_RADIUS_KM
+from cohsets._geometry.grid import Grid
+
+
+class _Cells:
+    """The cells of some of a grid's boxes (all by default), with their true side lengths."""
+
+    def __init__(self, grid: Grid, boxes: np.ndarray | None = None) -> None:
+        boxes = np.arange(grid.size) if boxes is None else boxes
+        owners, flat = grid._cells(boxes)
+        self.grid, self.box = grid, boxes[owners]
+        self.index = np.array(np.unravel_index(flat, grid.shape))
+        self.sides = np.repeat(grid.box_size[:, None], len(flat), axis=1)
+        if grid._domain.spherical:
+            self.sides = EARTH_RADIUS_KM * np.radians(self.sides)
+            self.sides[0] *= np.cos(np.radians(grid.axes[1]))[self.index[1]]
+
+    def beside(self, offset: np.ndarray) -> np.ndarray:
+        """The box of the cell at this offset from each cell, or -1."""
+        grid, moved = self.grid, self.index + offset[:, None]
+        outside = np.zeros(len(self.box), bool)
+        for axis in np.flatnonzero(offset):
+            if not grid._domain.periodic[axis]:
+                outside |= (moved[axis] < 0) | (moved[axis] >= grid.shape[axis])
+        flat = np.ravel_multi_index(tuple(moved), grid.shape, mode="wrap")
+        return np.where(outside, -1, grid._box[flat])
+
+    def links(self, offset: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+        """Symmetric matrix of the weights between different boxes at this offset."""
+        other = self.beside(offset)
+        keep = (other >= 0) & (other != self.box)
+        pairs = (self.box[keep].astype(np.int32), other[keep])
+        one_way = sparse.csr_array((weights[keep], pairs), shape=(self.grid.size,) * 2)
+        return one_way + one_way.T
+
+    def unlinked(self, offset: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """By box, the weights towards no box, at this offset and its opposite."""
+        missing = (self.beside(offset) < 0).astype(float) + (self.beside(-offset) < 0)
+        return np.bincount(self.box, weights * missing, self.grid.size)
+
+
+def faces(grid: Grid) -> list[sparse.csr_array]:
+    """For each axis, the face that two boxes share times the distance between their centres."""
+    cells = _Cells(grid)
+    volume = (grid.measure / grid._span)[cells.box]
+    by_box = np.append(grid.measure / grid._span, 0)
+    result = []
+    for axis, offset in enumerate(np.eye(grid.ndim, dtype=int)):
+        other = cells.beside(offset)
+        if axis == 0:  # a joined box has one face at each end, however many cells it holds
+            shared = np.minimum(grid.measure[cells.box], grid.measure[other])
+        else:
+            shared = np.minimum(volume, by_box[other])
+        result.append(cells.links(offset, shared))
+    return result
+
+
+def boundary_weights(grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
+    """Weights between boxes, and from each box to walls and land, that add up to boundaries.
+
+    The sum over the links that a set cuts estimates the length of its smooth outline, by
+    Crofton's formula; counting faces would give the staircase, which is 27% longer for a disc.
+    """
+    cells = _Cells(grid)
+    volume = cells.sides.prod(axis=0)
+    if grid.ndim == 2:
+        dx, dy = cells.sides
+        slope, diagonal = np.arctan2(dy, dx), np.pi / 8 * volume / np.hypot(dx, dy)
+        offsets = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
+        weights = [dy * slope / 2, dx * (np.pi / 2 - slope) / 2, diagonal, diagonal]
+    else:
+        offsets = np.eye(grid.ndim, dtype=int)
+        weights = list(volume / cells.sides * (1 if grid.ndim == 1 else 2 / 3))
+    pairs = list(zip(offsets, weights, strict=True))
+    links = sum(cells.links(*pair) for pair in pairs)
+    return sparse.csr_array(links), np.sum([cells.unlinked(*pair) for pair in pairs], axis=0)
+
+
+def grown(grid: Grid, boxes: np.ndarray, layers: int = 1) -> np.ndarray:
+    """These boxes and those within `layers` steps along each axis, ascending."""
+    present = np.zeros(grid.size + 1, bool)  # the last entry takes "no box"
+    present[boxes] = True
+    for offset in np.repeat(np.eye(grid.ndim, dtype=int), layers, axis=0):
+        cells = _Cells(grid, np.flatnonzero(present[:-1]))
+        present[cells.beside(offset)] = present[cells.beside(-offset)] = True
+    return np.flatnonzero(present[:-1])

@@ -1,0 +1,88 @@
+"""One pool of threads for the whole package, which Ctrl-C can stop."""
+
+import contextlib
+import functools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from cohsets._errors import CohsetsError
+
+T = TypeVar("T")
+_local = threading.local()
+
+
+def thread_count() -> int:
+    """Threads that the caller may use: one inside a task, so that pools never nest."""
+    if getattr(_local, "stop", None) is not None:
+        return 1
+    for name in ("COHSETS_THREADS", "NUMBA_NUM_THREADS"):
+        if value := os.environ.get(name):
+            if not (value.isdecimal() and int(value) > 0):
+                raise CohsetsError(f"{name} is {value!r}. Set it to a positive whole number.")
+            return int(value)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """A forked child has none of its parent's threads, hence a pool for each process."""
+    return ThreadPoolExecutor(threads, "cohsets")
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def serial_blas() -> Any:
+    """A context in which BLAS has one thread: its rounding depends on how many it has."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@contextlib.contextmanager
+def single_thread(stop: threading.Event | None = None) -> Iterator[None]:
+    """Run a task: it starts no threads of its own, and ends early once `stop` is set."""
+    before = getattr(_local, "stop", None)
+    _local.stop = stop or threading.Event()
+    try:
+        yield
+    finally:
+        _local.stop = before
+
+
+def check_interrupt() -> None:
+    """Long loops call this between slices of their work."""
+    stop = getattr(_local, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+def thread_map(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+    """Like `map`, a bounded distance ahead of the consumer."""
+    threads = thread_count()
+    if threads == 1:
+        yield from map(function, items)
+        return
+    stop = threading.Event()
+
+    def task(item: Any) -> T:
+        with single_thread(stop):
+            check_interrupt()
+            return function(item)
+
+    pending: deque[Future[T]] = deque()
+    try:
+        for item in items:
+            pending.append(_pool(threads, os.getpid()).submit(task, item))
+            if len(pending) > 4 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        stop.set()
