@@ -210,8 +210,10 @@ def _result_file(path: str | os.PathLike[str]) -> Path:
 
 def _draw(contents: Contents, folder: Path) -> None:
     from cohsets._viz.overview import write_overview
+    from cohsets._viz.report.page import write_report
 
     write_overview(contents, folder / "overview.png")
+    write_report(contents, folder / "report.html")
 
 
 def _new_axes(size: tuple[float, float] = (6.4, 4.0)) -> Axes:

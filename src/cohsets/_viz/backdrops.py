@@ -43,11 +43,14 @@ class Backdrop:
         values = values[np.isfinite(values)]
         if not values.size:
             return 0.0, 1.0
-        if self.variable == "ftle":
-            low, high = np.quantile(values, [0.02, 0.99])
-            return float(low), float(high if high > low else low + 1)
-        reach = float(np.quantile(abs(values), 0.995)) or 1.0
-        return -reach, reach
+        low, high = np.quantile(values, [0.02, 0.99])
+        if self.variable != "ftle":
+            high = np.quantile(abs(values), 0.995)
+            low = -high
+        if high <= low:
+            return float(low - (self.variable != "ftle")), float(low + 1)
+        digits = 1 - int(np.floor(np.log10(high - low)))
+        return round(float(low), digits) + 0.0, round(float(high), digits)
 
 
 def available(contents: Contents, most_modes: int | None = _MOST_MODES) -> list[Backdrop]:

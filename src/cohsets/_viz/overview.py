@@ -81,7 +81,7 @@ def draw_overview(figure: Figure, contents: Contents) -> None:
             image = drawing.draw(ax, frame, origins=frame > 0)
             if drawing is maps[0]:
                 # A fixed height spares Matplotlib a costly search for room above the ticks.
-                ax.set_title(f"{word}: {moment(contents, frame)}", loc="left", y=1)
+                ax.set_title(f"{word}: {contents.moment(frame)}", loc="left", y=1)
     if len(contents.axes) > 1:
         _draw_key(figure, views[0], 1 - (below + 0.6) / total)
     if image is not None:
@@ -99,29 +99,20 @@ def draw_overview(figure: Figure, contents: Contents) -> None:
         charts.draw_proof(evidence, contents)
 
 
-def moment(contents: Contents, frame: int) -> str:
-    """A stored time, for the title of a map."""
-    label = contents.clock.label(contents.times[frame])
-    if contents.clock.dated:
-        return label.replace("T", " ")
-    return f"t = {label}" + " s" * contents.clock.in_seconds
-
-
 def _map_boxes(views: list[View]) -> list[list[Box]]:
     """The places of the maps at the start, and of those at the end."""
     stacked = len(views) > 1 or views[0].shape < 0.3
-    columns = len(views) if stacked else 2
-    cell = (_INNER - (columns - 1) * _GUTTER) / columns
-    height = min(cell * max(view.shape for view in views), _TALLEST_MAP)
-
-    def box(view: View, column: int, row: int) -> Box:
-        width = min(cell, height / view.shape)
-        left = _LEFT + column * (cell + _GUTTER) + (cell - width) / 2
-        return left, _HEADER + row * (height + 0.9), width, width * view.shape
-
+    shapes = [view.shape for view in (views if stacked else views * 2)]
+    room = _INNER - (len(shapes) - 1) * _GUTTER
+    height = min(room / sum(1 / shape for shape in shapes), _TALLEST_MAP)
+    spare = (room - sum(height / shape for shape in shapes)) / len(shapes)
+    row, left = [], _LEFT + spare / 2
+    for shape in shapes:
+        row.append((left, _HEADER, height / shape, height))
+        left += height / shape + _GUTTER + spare
     if stacked:
-        return [[box(view, k, row) for k, view in enumerate(views)] for row in range(2)]
-    return [[box(views[0], column, 0)] for column in range(2)]
+        return [row, [(left, top + height + 0.9, width, height) for left, top, width, _ in row]]
+    return [row[:1], row[1:]]
 
 
 def _draw_key(figure: Figure, view: View, height: float) -> None:

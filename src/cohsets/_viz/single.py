@@ -1,14 +1,10 @@
 """One map with its title and colour scale, as a picture or as the frames of a GIF."""
 
-import datetime
-import numbers
-import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import cftime
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -18,15 +14,15 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from cohsets._errors import CohsetsError
+from cohsets._io.options import parse_time
 from cohsets._io.write.contents import Contents, spread
 from cohsets._io.write.folder import explained
 from cohsets._viz.backdrops import choose_backdrop
 from cohsets._viz.framing import choose_views
 from cohsets._viz.maps import Map
-from cohsets._viz.overview import house_style, moment
+from cohsets._viz.overview import house_style
 
 _MOST_FRAMES = 200
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?(Z|[+-]\d\d:\d\d)?")
 
 
 def choose_map(contents: Contents, backdrop: str | None, polar: bool | None) -> Map:
@@ -42,7 +38,7 @@ def figure_size(drawing: Map) -> tuple[float, float]:
 
 def draw_single(ax: Axes, drawing: Map, frame: int) -> None:
     image = drawing.draw(ax, frame)
-    ax.set_title(moment(drawing.contents, frame), loc="left")
+    ax.set_title(drawing.contents.moment(frame), loc="left")
     if image is not None:
         _draw_scale(ax, image, drawing)
 
@@ -57,32 +53,17 @@ def frame_at(contents: Contents, time: Any) -> int:
     clock, times = contents.clock, contents.times
     if time is None or (isinstance(time, str) and time in ("start", "end")):
         return len(times) - 1 if time == "end" else 0
-    value = _date_number(contents, time) if clock.dated else time
+    value = parse_time(time, clock)
     # A bare date stands for its whole day, and a printed number has been rounded.
-    whole_day = clock.dated and len(str(time)) == 10
+    rest_of_day = 86399 if clock.dated and len(str(time)) == len("2006-01-25") else 0
     slack = 1e-6 * np.ptp(times) + 0.5 * clock.dated
-    if not isinstance(value, numbers.Real) or not (
-        times.min() - slack - 86399 * whole_day <= float(value) <= times.max() + slack
-    ):
+    if not times.min() - slack - rest_of_day <= value <= times.max() + slack:
         raise CohsetsError(
-            f"The result holds no time {time!r}. Give 'start', 'end' or a "
-            f"{'date' if clock.dated else 'number'} "
+            f"The time {clock.label(value)} is outside the result. Give 'start', 'end' or a time "
             f"from {clock.label(times.min())} to {clock.label(times.max())}."
         )
-    return int(contents.frames_at(float(value) + 43199 * whole_day))
-
-
-def _date_number(contents: Contents, time: Any) -> float | None:
-    time = np.asarray(time)[()]
-    text = time.isoformat() if isinstance(time, datetime.date | cftime.datetime) else str(time)
-    if not _DATE.fullmatch(text):
-        return None
-    clock = contents.clock
-    try:
-        date = cftime.num2date(0, f"seconds since {text}", clock.calendar)
-    except ValueError:
-        return None
-    return float(cftime.date2num(date, clock.units, clock.calendar))
+    that_day = np.flatnonzero((times >= value) & (times <= value + rest_of_day))
+    return int(that_day[0] if that_day.size else contents.frames_at(value))
 
 
 def write_gif(drawing: Map, path: Path, fps: float) -> None:

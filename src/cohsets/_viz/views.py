@@ -120,10 +120,8 @@ def _neighbours(position: np.ndarray, axis: Axis) -> list[tuple[np.ndarray, np.n
     )
     index = np.where(within, (position - axis.low) / axis.step - 0.5, 0)
     below = np.floor(index).astype(int)
-    return [
-        (axis.fold(below), within * (1 - index + below)),
-        (axis.fold(below + 1), within * (index - below)),
-    ]
+    pairs = ((below, within * (1 - index + below)), (below + 1, within * (index - below)))
+    return [(axis.fold(cells), weight) for cells, weight in pairs if weight.max() > 1e-6]
 
 
 class FlatView(View):
@@ -181,13 +179,13 @@ class FlatView(View):
     def _unproject(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return x, y
 
-    def ticks(self, k: int) -> dict[float, str]:
+    def ticks(self, k: int, zoom: int = 1) -> dict[float, str]:
         """Round positions along the horizontal (0) or vertical (1) edge, and their labels."""
         axis, (low, high) = self._limits[k]
         if axis is _ACROSS:
             return {}
-        bins = int(np.clip(7 * (self.shape if k else 1 / self.shape), 4, 7))
-        wide = self.contents.geographic and high - low > 70
+        bins = zoom * int(np.clip(8 * (self.shape if k else 1 / self.shape), 4, 8))
+        wide = self.contents.geographic and high - low > 70 * zoom
         steps = [1, 1.5, 3, 6, 10] if wide else [1, 2, 5, 10]
         values = np.asarray(MaxNLocator(bins, steps=steps).tick_values(low, high), dtype=float)
         slack = 1e-6 * (high - low)

@@ -126,6 +126,13 @@ class Contents:
         ascending = self.times[order]
         return order[np.searchsorted((ascending[1:] + ascending[:-1]) / 2, times)]
 
+    def moment(self, frame: int) -> str:
+        """A stored time, as the title of a map."""
+        label = self.clock.label(self.times[frame])
+        if self.clock.dated:
+            return label.replace("T", " ")
+        return f"t = {label}" + " s" * self.clock.in_seconds
+
     def raster(self, name: str, *index: int) -> np.ndarray:
         """One slice of a variable along its leading dimensions."""
         try:

@@ -16,7 +16,10 @@ FORMAT_VERSION = 1
 
 _KEPT_IN_MEMORY = 64 * 2**20
 _CHUNK_CACHE = 2**20
-_REQUIRED = ("time", "label", "singular_value", "score", "window_start", "lost_edge", "lost_land")
+_REQUIRED = (
+    *("time", "label", "singular_value", "lost_edge", "lost_land"),
+    *("curve_area", "curve_coherence", "row_retained", "row_control"),
+)
 _CF_AXES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
     "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
@@ -48,6 +51,8 @@ def _write_variable(file: netCDF4.Dataset, contents: Contents, name: str) -> Non
     attrs.pop("_FillValue", None)
     if name == "time" and contents.clock.dated:
         attrs |= {"standard_name": "time", "axis": "T"}
+    if attrs.get("calendar") in ("standard", "gregorian", "proleptic_gregorian", "julian"):
+        attrs["units_metadata"] = "leap_seconds: none"
 
     if variable.dtype.kind in "OUST":
         # Characters, because variable-length strings can be neither compressed nor checksummed.

@@ -10,8 +10,8 @@ from shapely.geometry.base import BaseGeometry
 from cohsets._io.write.contents import Axis
 
 _MARGIN = 3  # two cells for the smoothing, and one for the outline to close in
-_CLEARANCE = 0.04
-_AREA_TOLERANCE = 0.05
+_CLEARANCE = 0.01
+_SLIGHT = 0.08
 
 
 def outlines(
@@ -54,25 +54,27 @@ def _trace(
         smooth = smooth[:, 1:] + smooth[:, :-1]
     smooth /= 256
     inside, columns, rows = mask[2:-2, 2:-2], columns[2:-2], rows[2:-2]
-    smooth = np.where(inside, smooth.clip(0.5 + _CLEARANCE), smooth.clip(0, 0.5 - _CLEARANCE))
-    area = inside[1:-1, 1:-1].sum()
 
-    # Smoothing eats into small and thin sets, which get less of it.
-    for share in (1.0, 0.5, 0.1):
-        field = share * smooth + (1 - share) * inside
-        generator = contourpy.contour_generator(
-            columns + 0.5, rows + 0.5, field, fill_type="OuterOffset"
-        )
-        # A level just off one half keeps two arms of an outline from meeting at a saddle.
-        polygons = []
-        for points, offsets in zip(*generator.filled(0.5 - 1e-4, 2), strict=True):
-            shell, *holes = np.split(np.asarray(points), np.asarray(offsets)[1:-1])
-            polygons.append(shapely.Polygon(shell, holes))
-        shape = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
-        if columns[0] < 0 or rows[0] < 0 or columns[-1] >= x.size or rows[-1] >= y.size:
-            shape = clipped(shape, 0, 0, x.size, y.size)
-        if abs(shape.area - area) <= _AREA_TOLERANCE * area:
-            break
+    # As many cells lie above this level as the set has, so smoothing does not shrink it.
+    ranked, count = np.sort(smooth[1:-1, 1:-1], axis=None)[::-1], inside[1:-1, 1:-1].sum()
+    level = (ranked[count - 1] + ranked[count]) / 2 if count < ranked.size else 0.5
+    # Cells on the wrong side of it are brought back: barely along a smooth edge, and by much in
+    # a filament or a pinhole, which would otherwise be too thin to see.
+    lead = np.where(inside, smooth - level, level - smooth)
+    lead = np.maximum(lead, -lead - _SLIGHT).clip(_CLEARANCE)
+    # Unequal weights keep two arms of an outline from meeting exactly at a saddle.
+    field = lead * np.where(inside, 1.001, -1.0)
+
+    generator = contourpy.contour_generator(
+        columns + 0.5, rows + 0.5, field, fill_type="OuterOffset"
+    )
+    polygons = []
+    for points, offsets in zip(*generator.filled(0, 2), strict=True):
+        shell, *holes = np.split(np.asarray(points), np.asarray(offsets)[1:-1])
+        polygons.append(shapely.Polygon(shell, holes))
+    shape = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+    if columns[0] < 0 or rows[0] < 0 or columns[-1] >= x.size or rows[-1] >= y.size:
+        return clipped(shape, 0, 0, x.size, y.size)
     return shape
 
 
