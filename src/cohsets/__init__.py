@@ -1,1 +1,75 @@
-"""Find and track coherent sets in time-dependent flows."""
+"""Find and track coherent sets in time-dependent flows.
+
+Start with `find` and `track`. The other names are the stages that they are made of.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from cohsets._version import __version__
+
+if TYPE_CHECKING:
+    from cohsets import drivers, systems
+    from cohsets._api import find, gridded_flow, inspect, read, track, trajectories
+    from cohsets._dynamics.base import Dynamics
+    from cohsets._dynamics.formula import Flow, Map
+    from cohsets._errors import CohsetsError, CohsetsWarning
+    from cohsets._geometry.grid import Grid
+    from cohsets._operators.stretching import ftle
+    from cohsets._operators.ulam import Ulam, ulam
+    from cohsets._result import Result, load
+    from cohsets._spectral.modes import Modes, modes
+    from cohsets._spectral.seba import seba
+
+# Names load on first use, so that `cohsets --help` does not wait for the numerical stack.
+_HOMES = {
+    "_api": ("find", "gridded_flow", "inspect", "read", "track", "trajectories"),
+    "_dynamics.base": ("Dynamics",),
+    "_dynamics.formula": ("Flow", "Map"),
+    "_errors": ("CohsetsError", "CohsetsWarning"),
+    "_geometry.grid": ("Grid",),
+    "_operators.stretching": ("ftle",),
+    "_operators.ulam": ("Ulam", "ulam"),
+    "_result": ("Result", "load"),
+    "_spectral.modes": ("Modes", "modes"),
+    "_spectral.seba": ("seba",),
+}
+
+__all__ = [
+    "CohsetsError",
+    "CohsetsWarning",
+    "Dynamics",
+    "Flow",
+    "Grid",
+    "Map",
+    "Modes",
+    "Result",
+    "Ulam",
+    "__version__",
+    "drivers",
+    "find",
+    "ftle",
+    "gridded_flow",
+    "inspect",
+    "load",
+    "modes",
+    "read",
+    "seba",
+    "systems",
+    "track",
+    "trajectories",
+    "ulam",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("drivers", "systems"):
+        return importlib.import_module(f"{__name__}.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,6 +5,7 @@ import ctypes
 import functools
 import hashlib
 import logging
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -37,10 +38,10 @@ def vector_bytes() -> int:
     return 64 if "+avx512f" in _processor()[1] else 32
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """An array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 

@@ -58,7 +58,11 @@ class Value:
     __mul__ = __rmul__ = _arithmetic("fmul", "mul")
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", swap=True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv", ""), _arithmetic("fdiv", "", swap=True)
-    __and__, __or__, __xor__ = _arithmetic("", "and_"), _arithmetic("", "or_"), _arithmetic("", "xor")
+    __and__, __or__, __xor__ = (
+        _arithmetic("", "and_"),
+        _arithmetic("", "or_"),
+        _arithmetic("", "xor"),
+    )
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
 
@@ -131,12 +135,15 @@ class Array:
 
 
 class Kernel:
-    """A function of named arguments: "int", or arrays of "real", "int32", "int64" or "byte"."""
+    """A function of named arguments: "int", or arrays of "real", "int32", "int64" or "byte".
 
-    def __init__(self, dtype: Any, **arguments: str) -> None:
+    A vector fills `registers` of the processor's; their independent work hides its latency.
+    """
+
+    def __init__(self, dtype: Any, registers: int = 1, /, **arguments: str) -> None:
         self.real_bits = 8 * np.dtype(dtype).itemsize
         self.real = ir.FloatType() if self.real_bits == 32 else ir.DoubleType()
-        self.lanes = 8 * vector_bytes() // self.real_bits
+        self.lanes = registers * 8 * vector_bytes() // self.real_bits
         elements = {"real": self.real, "int32": INT32, "int64": INT64, "byte": BYTE}
         types = [INT64 if k == "int" else elements[k].as_pointer() for k in arguments.values()]
         self._module = ir.Module()

@@ -20,7 +20,7 @@ def formula_kernel(
     its constants, and the index of its program in `which`. `seams` has (low, period) per axis.
     """
     kernel = Kernel(
-        dtype,
+        dtype, 4,
         points="real", count="int", steps="int",
         table="real", width="int", which="int32", seams="real",
     )  # fmt: skip

@@ -146,7 +146,9 @@ class GriddedFlow(Dynamics):
         splines, indices = self._splines, self._window(times.min(), times.max())
         frame_times, frames = self.field.times[indices], [self.frame(i) for i in indices]
         self._report_gaps(frame_times, times.min(), times.max())
-        fields = list(thread_map(lambda k: self._coefficients(frames, k, dtype), range(len(frames))))
+        fields = list(
+            thread_map(lambda k: self._coefficients(frames, k, dtype), range(len(frames)))
+        )
         masks: list[np.ndarray] = []
         previous = None
         for earlier, later in zip(frames, frames[1:], strict=False):

@@ -179,7 +179,9 @@ class _Emitter:
         kernel, (start, stop) = self.kernel, ranges[0]
         if len(ranges) > 1:
             with kernel.loop(start, stop) as index:
-                self._blend(frames, weights, ranges[1:], node + index * self.strides[len(ranges) - 1])
+                self._blend(
+                    frames, weights, ranges[1:], node + index * self.strides[len(ranges) - 1]
+                )
             return
         first, last = (node + start) * self.channels, (node + stop) * self.channels
         with kernel.loop(first, last, kernel.lanes) as at:  # arrays end with a spare vector

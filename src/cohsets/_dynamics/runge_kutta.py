@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.machine import aligned_zeros
+from cohsets._compile.machine import aligned_empty
 from cohsets._compile.vector import Array, Kernel, Value
 from cohsets._runtime.threads import check_interrupt
 
@@ -73,7 +73,9 @@ class Stepper:
     def absorb(self, at: Value, rates: Sequence[Value], coefficients: Sequence[Value]) -> None:
         """Take in one vector of the velocity at the trial points."""
         ahead, weight = coefficients
-        for state, trial, total, rate in zip(self.state, self.trial, self.total, rates, strict=True):
+        for state, trial, total, rate in zip(
+            self.state, self.trial, self.total, rates, strict=True
+        ):
             total[at] = total[at] + weight * rate
             trial[at] = state[at] + ahead * rate
 
@@ -94,7 +96,8 @@ def wrapped(x: Value, low: Value | float, period: Value) -> Value:
 def padded_state(points: np.ndarray, dtype: str, rows: int = 0) -> np.ndarray:
     """The points, filled out to whole vectors with copies of the last, above `rows` of zeros."""
     ndim, count = points.shape
-    # An odd number of cache lines per row keeps the rows out of each other's cache sets.
-    state = aligned_zeros((ndim + rows, (-(-count // 16) | 1) * 16), dtype)
+    # An odd number of vectors per row keeps the rows out of each other's cache sets.
+    state = aligned_empty((ndim + rows, (-(-count // 64) | 1) * 64), dtype)
     state[:ndim, :count], state[:ndim, count:] = points, points[:, -1:]
+    state[ndim:] = 0
     return state

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from cohsets._compile.machine import aligned_zeros
+from cohsets._compile.machine import aligned_empty
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded_kernel import channels
 from cohsets._errors import CohsetsError
@@ -97,7 +97,8 @@ class SplineGrid:
                 values = np.pad(values, pad, "reflect", reflect_type="odd")
             ndimage.spline_filter1d(values, 3, axis, output=values, mode="mirror")
             values = values[(slice(None),) * axis + (slice(_MARGIN - 1, _MARGIN + cells + 2),)]
-        frame = aligned_zeros((self.frame_size,), dtype)
+        frame = aligned_empty((self.frame_size,), dtype)
+        frame[:] = 0
         frame[:-16].reshape(*values.shape[:0:-1], -1)[..., : self.components] = values.T
         return frame
 
@@ -158,4 +159,6 @@ def _meridian_weights(known: tuple[float, ...], count: int, linear: bool) -> np.
     both = np.concatenate([known, 180 - np.array(known[::-1])])
     wanted = known[-1] + (known[-1] - known[-2]) * np.arange(1, count + 1)
     degree = 1 if linear else min(5, len(both) - 1)
-    return np.asarray(make_interp_spline(both, np.eye(len(both)), degree)(wanted.clip(max=both[-1])))
+    return np.asarray(
+        make_interp_spline(both, np.eye(len(both)), degree)(wanted.clip(max=both[-1]))
+    )

@@ -30,7 +30,7 @@ def choose_step(
     """The longest step, and the cheapest precision, that keep 99% of `points` within tolerance.
 
     A given `step` or `precision` is kept. Chaos amplifies any error beyond any bound, so each
-    point has a twin a fiftieth of a box away, and is judged only while its twin is still near.
+    point has a twin a fiftieth of a box away along each axis, and is judged while they are near.
     """
     if precision not in ("auto", "float32", "float64"):
         raise CohsetsError(f"precision is 'auto', 'float32' or 'float64'; got {precision!r}.")
@@ -60,7 +60,7 @@ class _Pilot:
     ) -> None:
         self.dynamics, self.points = dynamics, points
         self.times = np.linspace(start, end, _CHECKPOINTS + 1)
-        self.twins = np.concatenate([points, points + _NUDGE * box_size / len(box_size) ** 0.5])
+        self.twins = np.concatenate([points, *(points + _NUDGE * s for s in np.diag(box_size))])
         domain = dynamics._domain
         self.scale = domain.meridian_km(box_size[1]) if domain.spherical else box_size
         self.judged = 1.0
@@ -73,8 +73,8 @@ class _Pilot:
         with np.errstate(invalid="ignore", over="ignore"):
             trial = self.dynamics._paths(self.points, self.times, step, dtype)[1:]
             both = self.dynamics._paths(self.twins, self.times, finer_step, finer_dtype)[1:]
-            finer, twin = np.split(both, 2, axis=1)
-            spread = np.maximum.accumulate(self._boxes_apart(finer, twin))
+            finer, *twins = np.split(both, 1 + self.points.shape[1], axis=1)
+            spread = np.maximum.accumulate(self._boxes_apart(finer, np.array(twins)).max(axis=0))
             error = self._boxes_apart(trial, finer) / (_TOLERANCE * np.maximum(spread, 1))
         # Near a coast a point can be lost in one run only; if many are, the step has blown up.
         if (np.isnan(trial[..., 0]) != np.isnan(finer[..., 0])).mean(axis=1).max() > 0.05:

@@ -40,8 +40,15 @@ class _Cells:
 
     def unlinked(self, offset: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """By box, the weights towards no box, at this offset and its opposite."""
-        missing = (self.beside(offset) < 0).astype(float) + (self.beside(-offset) < 0)
+        missing = sum((self.beside(o) < 0) & ~self._over_pole(o) for o in (offset, -offset))
         return np.bincount(self.box, weights * missing, self.grid.size)
+
+    def _over_pole(self, offset: np.ndarray) -> np.ndarray:
+        domain = self.grid._domain
+        if not (domain.spherical and domain.periodic[0]):
+            return np.zeros(len(self.box), bool)
+        latitude = self.grid.axes[1][self.index[1]] + offset[1] * self.grid.box_size[1]
+        return np.abs(latitude) > 90
 
 
 def faces(grid: Grid) -> list[sparse.csr_array]:

@@ -1,0 +1,135 @@
+"""Send pieces of work to Dask. Only this module knows about it."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import logging
+import pickle
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from cohsets._errors import CohsetsError, CohsetsWarning, warn
+from cohsets._runtime.runner import Job, Runner
+from cohsets._runtime.store import Arrays, Store
+from cohsets._runtime.threads import serial_blas, single_thread
+
+_LARGEST_JOB = 2**20  # bytes; anything larger holds the data themselves
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise CohsetsError(
+            "--workers and --scheduler need Dask. Install the `dask` extra of cohsets, or "
+            "`pip install 'dask[distributed]'`."
+        ) from None
+    return distributed
+
+
+@contextlib.contextmanager
+def connect(client: Any, workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
+    """The user's client, one for the user's scheduler, or a local cluster for this call."""
+    if sum(choice is not None for choice in (client, workers, scheduler)) > 1:
+        raise CohsetsError("Give only one of --workers, --scheduler and client.")
+    distributed = _distributed()
+    with contextlib.ExitStack() as stack:
+        if workers is not None:
+            if workers < 1:
+                raise CohsetsError(f"--workers needs a positive whole number; got {workers}.")
+            local = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                worker_dashboard_address=None,
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            client = stack.enter_context(
+                distributed.Client(stack.enter_context(local), set_as_default=False)
+            )
+        elif scheduler is not None:
+            try:
+                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise CohsetsError(
+                    f"No Dask scheduler answers at {scheduler} ({error}). Start it, or correct "
+                    "--scheduler."
+                ) from None
+        yield Cluster(client)
+
+
+@functools.lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Job:
+    """Our own job, from our own client. Keeping it keeps the data that it has read."""
+    return pickle.loads(packed)
+
+
+def _run(packed: bytes, piece: Any) -> tuple[Arrays, list[str]]:
+    """Dask gives each task one thread, so a task starts none of its own."""
+    with single_thread(), serial_blas(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CohsetsWarning)
+        result = _unpacked(packed).compute(piece, Runner())
+    return result, [str(w.message) for w in caught if w.category is CohsetsWarning]
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    @staticmethod
+    def _packed(job: Job) -> bytes:
+        return _distributed().protocol.pickle.dumps(job)
+
+    def accepts(self, job: Job) -> bool:
+        if len(self._packed(job)) <= _LARGEST_JOB:
+            return True
+        warn(
+            "The data are in this process's memory, where the workers cannot read them, so the "
+            "work runs here. Give the path of a file that the workers can open."
+        )
+        return False
+
+    def map(
+        self, job: Job, pieces: Sequence[Any], key: Callable[[Any], str | None], store: Store
+    ) -> Iterator[Arrays]:
+        """Each task carries its whole job, so Dask can repeat it anywhere if a worker dies."""
+        packed = self._packed(job)
+        pending: deque[tuple[str | None, Any]] = deque()
+
+        def oldest() -> Arrays:
+            name, outcome = pending.popleft()
+            if isinstance(outcome, dict):
+                return outcome
+            try:
+                result, messages = outcome.result()
+            except _distributed().KilledWorker as error:
+                raise CohsetsError(
+                    "Several workers died on one piece of work, most likely for lack of memory. "
+                    "Give them more, or use larger boxes; finished pieces are kept."
+                ) from error
+            for message in messages:
+                warn(message)
+            store.put(name, result)
+            return result
+
+        try:
+            for index, piece in enumerate(pieces):
+                outcome = store.get(name := key(piece))
+                if outcome is None:
+                    task = f"cohsets-{uuid.uuid4().hex}"
+                    outcome = self.client.submit(_run, packed, piece, key=task, priority=-index)
+                pending.append((name, outcome))
+                # Asked each time, because a queueing system delivers workers one by one.
+                while len(pending) > 3 * max(sum(self.client.nthreads().values()), 1):
+                    yield oldest()
+            while pending:
+                yield oldest()
+        finally:
+            self.client.cancel([f for _, f in pending if not isinstance(f, dict)])

@@ -1,0 +1,104 @@
+"""Leading singular vectors of a lazy product, by Chebyshev-filtered subspace iteration.
+
+A block of vectors costs hardly more to multiply than one, finds clustered values together, and
+leaves nearly all the work in sparse products, which are vectorised and threaded.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from cohsets._compile.machine import aligned_empty
+from cohsets._errors import CohsetsError
+from cohsets._operators.product import Product, block_width
+
+_DENSE_BELOW = 300
+_MOST_PRODUCTS = 20_000
+_HIGHEST_DEGREE = 48
+
+
+def leading_singular(
+    operator: Product, count: int, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values (descending), and right and left vectors as columns.
+
+    Stops when each `|Aᵀu - σv|` is at most `tolerance` times the largest value.
+    """
+    size = operator.shape[1]
+    width = block_width(count + max(3, count // 3), operator.dtype)
+    if size < max(_DENSE_BELOW, 3 * width):
+        dense = Product(operator.factors) @ np.eye(size)
+        left, values, right = np.linalg.svd(dense, full_matrices=False)
+        return values[:count], right[:count].T, left[:, :count]
+
+    epsilon = float(np.finfo(operator.dtype).eps)
+    block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
+    block, degree, products = block.astype(operator.dtype), 2, 0
+    while products < _MOST_PRODUCTS:
+        block = _orthonormal(block)
+        image = operator @ block
+        squares, rotation = np.linalg.eigh(_gram(image))
+        squares, rotation = squares[::-1].clip(0), rotation[:, ::-1].astype(block.dtype)
+        block, image = _rotated(block, rotation), _rotated(image, rotation)
+        returned = operator.T @ image
+        values = np.sqrt(squares[:count])
+        residuals = np.linalg.norm(returned[:, :count] - block[:, :count] * values**2, axis=0)
+        allowed = np.maximum(tolerance * values[0] * values, 20 * epsilon * squares[0])
+        if (residuals <= allowed).all():
+            left = image[:, :count] / np.where(values > 0, values, 1)
+            return values, block[:, :count].astype(float), left
+        # Damp [0, cut], as strongly as rounding allows without losing the slowest columns.
+        cut = max(squares[-1], epsilon * squares[0])
+        growth = np.arccosh(np.maximum(2 * squares[:count] / cut - 1, 1)) + 1e-9
+        needed = (np.log(4 * np.maximum(residuals / allowed, 0.25)) / growth).max()
+        safe = -0.6 * math.log(epsilon) / growth[0]
+        degree = max(1, math.ceil(min(needed, safe, 2 * degree, _HIGHEST_DEGREE)))
+        block = _filtered(operator, block, returned, cut, degree)
+        products += degree
+    raise CohsetsError(
+        f"The leading {count} singular vectors did not converge (residual {residuals.max():.1e}): "
+        "many values are nearly equal. Use a longer window, some diffusion, or more vectors."
+    )
+
+
+def _gram(block: np.ndarray) -> np.ndarray:
+    double = block.astype(float, copy=False)
+    return double.T @ double
+
+
+def _rotated(block: np.ndarray, rotation: np.ndarray) -> np.ndarray:
+    return np.matmul(block, rotation, out=aligned_empty(block.shape, block.dtype))
+
+
+def _orthonormal(block: np.ndarray) -> np.ndarray:
+    """Cholesky QR, which is several times faster than Householder's where it is safe."""
+    for _ in range(2):
+        gram = _gram(block)
+        scale = 1 / np.sqrt(np.diag(gram).clip(1e-300))
+        gram *= scale * scale[:, None]
+        smallest = np.linalg.eigvalsh(gram)[0]
+        if not smallest > 1e-9:
+            return np.asarray(linalg.qr(block, mode="economic")[0])
+        inverse = scale[:, None] * np.linalg.inv(np.linalg.cholesky(gram).T)
+        block = _rotated(block, inverse.astype(block.dtype))
+        if smallest > 0.05:
+            break
+    return block
+
+
+def _filtered(
+    operator: Product, block: np.ndarray, returned: np.ndarray, cut: float, degree: int
+) -> np.ndarray:
+    """T_degree(2 AᵀA / cut - 1) @ block, given `returned` = AᵀA @ block."""
+    previous, current = block, returned
+    current *= float(2 / cut)
+    current -= previous
+    for _ in range(degree - 1):
+        following = operator.T @ (operator @ current)
+        following *= float(4 / cut)
+        following -= current
+        following -= current
+        following -= previous
+        previous, current = current, following
+    return current
