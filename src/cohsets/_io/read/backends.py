@@ -1,0 +1,169 @@
+"""Open NetCDF, Zarr, GRIB or an xarray Dataset as a `Store`."""
+
+import math
+import tempfile
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cohsets._errors import CohsetsError
+from cohsets._io.read.sources import File, InMemory, Source
+from cohsets._io.read.store import Store, Variable, valid_range
+from cohsets._io.read.truncation import check_grib, check_netcdf3
+
+LOCK = threading.RLock()
+"""Held for every use of a store: the netCDF, HDF5 and ecCodes libraries are not thread-safe."""
+
+_LARGEST_CHUNK_CACHE = 2**29
+
+
+_stores: dict[Source, Store] = {}
+_users: Counter[Source] = Counter()
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[Store]:
+    with LOCK:
+        store = acquire(source)
+        try:
+            yield store
+        finally:
+            release(source)
+
+
+def acquire(source: Source) -> Store:
+    """Open a source, or share it: netCDF can crash when one file is open twice."""
+    with LOCK:
+        if source not in _stores:
+            _stores[source] = _open(source)
+        _users[source] += 1
+        return _stores[source]
+
+
+def release(source: Source) -> None:
+    with LOCK:
+        _users[source] -= 1
+        if not _users[source]:
+            del _users[source]
+            _stores.pop(source).close()
+
+
+def _open(source: Source) -> Store:
+    if isinstance(source, InMemory):
+        return _from_xarray(source.dataset, source.name)
+    path = Path(source.path)
+    try:
+        if source.format == "NetCDF 3":
+            check_netcdf3(path)
+        if source.format == "GRIB":
+            return _open_grib(source)
+        return _open_zarr(path) if source.format == "Zarr" else _open_netcdf(path)
+    except CohsetsError:
+        raise
+    except Exception as error:  # Each library raises its own kinds.
+        raise CohsetsError(
+            f"{source.name} cannot be opened as {source.format} "
+            f"({getattr(error, 'strerror', None) or error}); it is probably truncated or damaged. "
+            "Download or copy it again."
+        ) from error
+
+
+def _lower(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key).lower(): value for key, value in attrs.items()}
+
+
+def _open_netcdf(path: Path) -> Store:
+    import netCDF4
+
+    dataset = netCDF4.Dataset(path)
+    dataset.set_auto_maskandscale(False)
+    dataset.set_auto_chartostring(False)
+    variables: dict[str, Variable] = {}
+    groups: list[Any] = [dataset]
+    for group in groups:
+        groups += group.groups.values()
+        for short, item in group.variables.items():
+            name = f"{group.name}/{short}" if short in variables else short
+            kind, attrs = getattr(item.dtype, "kind", "O"), _lower(item.__dict__)
+            fetch = partial(_fetch_netcdf, item)
+            variables[name] = Variable(
+                name, item.dimensions, item.shape, kind, attrs, fetch, path.name
+            )
+    return Store(path.name, variables, _lower(dataset.__dict__), dataset.close)
+
+
+def _fetch_netcdf(item: Any, key: tuple[Any, ...]) -> Any:
+    chunks = item.chunking()
+    if item.ndim > 2 and isinstance(chunks, list):
+        # Chunks that span many times would otherwise be decompressed again for each of them.
+        spans = zip(key, item.shape, chunks, strict=True)
+        size = 8 * math.prod(n + c if isinstance(k, slice) else c for k, n, c in spans)
+        if item.get_var_chunk_cache()[0] < min(size, _LARGEST_CHUNK_CACHE):
+            item.set_var_chunk_cache(size=min(size, _LARGEST_CHUNK_CACHE))
+    return item[key or ...]
+
+
+def _open_zarr(path: Path) -> Store:
+    import xarray as xr
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Advice on consolidating metadata is for the producer.
+        return _from_xarray(xr.open_zarr(path, chunks=None, decode_cf=False), path.name)
+
+
+@lru_cache(maxsize=4)
+def _open_grib(source: File) -> Store:
+    """Remembered, because it scans the whole file and then holds no handle."""
+    path = Path(source.path)
+    check_grib(path)
+    try:
+        import cfgrib
+    except (ImportError, RuntimeError) as error:
+        raise CohsetsError(
+            f"{path.name} is GRIB, which needs an extra: pip install 'cohsets[grib]'."
+        ) from error
+    # cfgrib's index is a pickle: none that lies beside the data is loaded, and none is left there.
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        options = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
+        parts = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False)
+    variables: dict[str, Variable] = {}
+    # cfgrib gives one dataset for each kind of level, and they reuse names.
+    for number, part in enumerate(sorted(parts, key=lambda p: "isobaricInhPa" not in p.coords)):
+        suffix = next(iter(part.data_vars.values())).attrs.get("GRIB_typeOfLevel", "")
+        names = {n: f"{n}_{suffix}{number}" for n in (*part.variables, *part.dims) if variables}
+        part = part.rename({n: new for n, new in names.items() if n not in part.data_vars})
+        part = part.rename({n: names[n] for n in part.data_vars if n in variables})
+        for item in part.data_vars.values():
+            item.encoding["coordinates"] = " ".join(part.coords)
+        variables |= _from_xarray(part, path.name).variables
+    return Store(path.name, variables)
+
+
+def _from_xarray(dataset: Any, origin: str) -> Store:
+    variables = {}
+    for name, item in dataset.variables.items():
+        attrs, encoding = _lower(item.attrs), item.encoding
+        attrs = {k: encoding[k] for k in ("coordinates", "grid_mapping") if k in encoding} | attrs
+        low, high, whole = valid_range(attrs)
+        unpacked = "scale_factor" in encoding or "add_offset" in encoding
+        if unpacked and (whole or np.dtype(encoding.get("dtype", "i2")).kind == "f"):
+            # xarray unpacks the values but leaves their limits packed.
+            scale, offset = encoding.get("scale_factor", 1.0), encoding.get("add_offset", 0.0)
+            attrs["valid_range"] = np.array([low, high]) * scale + offset
+        dims, fetch = tuple(map(str, item.dims)), partial(_fetch_xarray, item)
+        variables[str(name)] = Variable(
+            str(name), dims, item.shape, item.dtype.kind, attrs, fetch, origin
+        )
+    return Store(origin, variables, _lower(dataset.attrs))
+
+
+def _fetch_xarray(item: Any, key: tuple[Any, ...]) -> Any:
+    return item[key].values
