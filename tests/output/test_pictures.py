@@ -124,6 +124,16 @@ def test_charts_show_the_stored_figures():
     assert third == [[20, 25], [35, 55]]
 
 
+def test_a_long_timeline_is_ticked_by_the_months_of_its_calendar():
+    clock = synthetic.DATED | {"calendar": "360_day"}
+    dataset = synthetic.build(
+        {"x": (0, 1, 9)}, np.array([10, 400]) * synthetic.DAY, [], clock=clock
+    )
+    ax = Result(dataset).plot_lives(axes())
+    assert (ax.get_xticks() / synthetic.DAY).tolist() == [90, 180, 270, 360]
+    assert ax.get_xticklabels()[-1].get_text() == "2007-01"
+
+
 def test_animation_has_a_frame_per_time(tmp_path):
     result = Result(synthetic.vortex())
     with Image.open(result.animate(tmp_path / "vortex.gif", fps=5)) as gif:

@@ -1,5 +1,6 @@
 """Draw the spectrum, the threshold curves, the proof and the lives on Matplotlib axes."""
 
+import cftime
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -31,13 +32,31 @@ def stretches(contents: Contents, life: slice) -> list[tuple[int, int]]:
 
 
 def time_ticks(contents: Contents, most: int) -> dict[float, str]:
-    """Evenly spaced stored times, which suit any calendar, and their labels."""
+    """Ticks that suit any calendar: starts of months on a long record, otherwise stored times."""
+    if contents.clock.dated and np.ptp(contents.times) > 150 * 86400:
+        return _month_ticks(contents, most)
     stride = max(1, -(-(len(contents.times) - 1) // (most - 1)))
     labels = {float(time): contents.clock.label(time) for time in contents.times[::stride]}
     days = {time: label.partition("T")[0] for time, label in labels.items()}
     if len(set(days.values())) == len(days):
         return days
     return {time: label.removesuffix(":00").replace("T", " ") for time, label in labels.items()}
+
+
+def _month_ticks(contents: Contents, most: int) -> dict[float, str]:
+    units, calendar = contents.clock.units, contents.clock.calendar
+    ends = cftime.num2date([contents.times.min() - 1, contents.times.max()], units, calendar)
+    before, last = (12 * date.year + date.month - 1 for date in ends)
+    strides = (1, 2, 3, 4, 6, 12, 24, 60, 120, 240, 600)
+    stride = next(
+        (s for s in strides if (last - before) / s <= most), 1200 * ((last - before) // 6000 + 1)
+    )
+    ticks = {}
+    for months in range((before // stride + 1) * stride, last + 1, stride):
+        date = cftime.datetime(months // 12, months % 12 + 1, 1, calendar=calendar)
+        label = date.strftime("%Y-%m" if stride < 12 else "%Y")
+        ticks[float(cftime.date2num(date, units, calendar))] = label
+    return ticks
 
 
 def draw_spectrum(ax: Axes, contents: Contents) -> None:
@@ -103,7 +122,7 @@ def draw_lives(ax: Axes, contents: Contents, most: int = _MOST_LIVES) -> None:
         ax.scatter(*zip(*single, strict=True), s=width**2, c=colours, marker="s", linewidths=0)
     _draw_events(ax, contents, list(lives), min(width + 1, 6))
 
-    ticks = time_ticks(contents, 5)
+    ticks = time_ticks(contents, 6)
     ax.set_xticks(list(ticks), list(ticks.values()))
     margin = 0.02 * np.ptp(times) or 1.0
     ax.set(

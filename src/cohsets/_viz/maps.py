@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
 from cohsets._viz.backdrops import Backdrop
-from cohsets._viz.style import COAST, INK, LAND, MUTED, NOTHING_FOUND, colour
+from cohsets._viz.style import COAST, CROWD, INK, LAND, MUTED, NOTHING_FOUND, colour
 from cohsets._viz.views import FlatView, PolarView, View, anchor, rings
 
 _MOST_NUMBERS = 40
@@ -28,7 +28,7 @@ class Map:
     def __init__(self, view: View, backdrop: Backdrop | None) -> None:
         self.view, self.backdrop, self.contents = view, backdrop, view.contents
         self.limits = backdrop.limits(view) if backdrop else (0.0, 1.0)
-        self._weight = 1.0 if self.contents.count <= 60 else 0.5
+        self._weight = 1.0 if self.contents.count <= CROWD else 0.5
 
     @property
     def caption(self) -> str:
@@ -46,7 +46,7 @@ class Map:
         else:
             image = self._draw_ground(ax, frame)
             if origins:
-                first = self.view.sets(0)
+                first = self.view.sets(self.contents.inhabited[0])
                 edges = [colour(number) for number in first]
                 style = {"linewidths": self._weight, "linestyles": [(0, (3, 2))]}
                 _add(ax, first.values(), facecolors="none", edgecolors=edges, zorder=3, **style)
@@ -81,7 +81,7 @@ class Map:
                 extent=(*view.xlim, *view.ylim),
                 origin="lower",
                 interpolation="bilinear",
-                interpolation_stage="data",
+                interpolation_stage="rgba",
             )
         if view.land is not None:
             _add(ax, [view.land], facecolors=LAND, edgecolors=COAST, linewidths=0.5, zorder=1)

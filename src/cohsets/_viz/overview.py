@@ -9,17 +9,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from cohsets._io.write.contents import Contents
 from cohsets._viz import charts
 from cohsets._viz.backdrops import choose_backdrop
 from cohsets._viz.framing import choose_views
 from cohsets._viz.maps import Map
-from cohsets._viz.style import INK, MUTED, shortened
+from cohsets._viz.style import CROWD, INK, MUTED, shortened
 from cohsets._viz.summary import headline
 from cohsets._viz.views import View
 
@@ -43,9 +46,16 @@ def house_style() -> Iterator[None]:
 
 def write_overview(contents: Contents, path: Path) -> None:
     with house_style():
-        figure = Figure()
+        figure = Figure(dpi=_DPI)
         draw_overview(figure, contents)
-        figure.savefig(path, dpi=_DPI, pil_kwargs={"compress_level": 2})
+        rendered(figure).save(path, dpi=(_DPI, _DPI), compress_level=2)
+
+
+def rendered(figure: Figure) -> Image.Image:
+    """The figure's pixels, without the transparency that would slow their compression."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def draw_overview(figure: Figure, contents: Contents) -> None:
@@ -75,10 +85,15 @@ def draw_overview(figure: Figure, contents: Contents) -> None:
         figure.text(*at, text, fontsize=size, color=ink, parse_math=False, usetex=False)
 
     image = None
-    for word, frame, row in zip(("Start", "End"), (0, len(contents.times) - 1), boxes, strict=True):
+    first, last = contents.inhabited
+    words = (
+        "First set" if first else "Start",
+        "End" if last == len(contents.times) - 1 else "Last set",
+    )
+    for word, frame, row in zip(words, (first, last), boxes, strict=True):
         for drawing, box in zip(maps, row, strict=True):
             ax = panel(*box)
-            image = drawing.draw(ax, frame, origins=frame > 0)
+            image = drawing.draw(ax, frame, origins=row is boxes[1])
             if drawing is maps[0]:
                 # A fixed height spares Matplotlib a costly search for room above the ticks.
                 ax.set_title(f"{word}: {contents.moment(frame)}", loc="left", y=1)
@@ -101,7 +116,7 @@ def draw_overview(figure: Figure, contents: Contents) -> None:
 
 def _map_boxes(views: list[View]) -> list[list[Box]]:
     """The places of the maps at the start, and of those at the end."""
-    stacked = len(views) > 1 or views[0].shape < 0.3
+    stacked = len(views) > 1 or views[0].shape < (0.55 if views[0].contents.count > CROWD else 0.3)
     shapes = [view.shape for view in (views if stacked else views * 2)]
     room = _INNER - (len(shapes) - 1) * _GUTTER
     height = min(room / sum(1 / shape for shape in shapes), _TALLEST_MAP)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
@@ -20,7 +19,7 @@ from cohsets._io.write.folder import explained
 from cohsets._viz.backdrops import choose_backdrop
 from cohsets._viz.framing import choose_views
 from cohsets._viz.maps import Map
-from cohsets._viz.overview import house_style
+from cohsets._viz.overview import house_style, rendered
 
 _MOST_FRAMES = 200
 
@@ -81,11 +80,9 @@ def write_gif(drawing: Map, path: Path, fps: float) -> None:
 
 def _frames(drawing: Map) -> Iterator[Image.Image]:
     figure = Figure(figure_size(drawing), dpi=100, layout="constrained")
-    canvas = FigureCanvasAgg(figure)
     ax = figure.add_subplot()
     for frame in spread(len(drawing.contents.times), _MOST_FRAMES):
         ax.clear()
         draw_single(ax, drawing, frame)
-        canvas.draw()
+        yield rendered(figure)
         figure.set_layout_engine("none")  # later frames keep the first one's layout
-        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -8,14 +8,12 @@ import shapely
 from matplotlib.ticker import MaxNLocator
 from shapely.geometry.base import BaseGeometry
 
-from cohsets._io.write.contents import Axis, Contents
-from cohsets._io.write.outlines import clipped, outlines, recut
+from cohsets._io.write.contents import ACROSS, Axis, Contents
+from cohsets._io.write.outlines import Outlines, Plane, clipped, outlines, outlines_at, recut
 from cohsets._viz.style import degrees
 
 Span = tuple[float, float]
 Label = tuple[float, float, str]
-
-_ACROSS = Axis("", 0.0, 1.0, 1, False)  # gives a one-dimensional raster some height
 
 
 class View(ABC):
@@ -27,10 +25,10 @@ class View(ABC):
     aspect: float  # length on paper of a unit of y over that of a unit of x
     resolution: tuple[int, int]  # columns and rows of an image that shows every cell
 
-    def __init__(self, contents: Contents, plane: tuple[int, int] = (0, 1)) -> None:
+    def __init__(self, contents: Contents, plane: Plane = (0, 1)) -> None:
         self.contents = contents
         self.plane = plane
-        self.axes = contents.axes if len(contents.axes) > 1 else (*contents.axes, _ACROSS)
+        self.axes = contents.drawn_axes
         self.x, self.y = (self.axes[k] for k in plane)
         self._hidden = tuple(-1 - k for k in range(len(self.axes)) if k not in plane)
 
@@ -54,12 +52,11 @@ class View(ABC):
         """Height over width, on paper."""
         return float(self.aspect * np.ptp(self.ylim) / np.ptp(self.xlim))
 
-    def sets(self, frame: int) -> dict[int, BaseGeometry]:
+    def sets(self, frame: int) -> Outlines:
         """The outline of each set at one time."""
-        return self._outlines(self.contents.raster("label", frame))
+        return self._in_sight(outlines_at(self.contents, frame, self.plane))
 
-    def _outlines(self, label: np.ndarray) -> dict[int, BaseGeometry]:
-        shapes = outlines(np.atleast_2d(label), self.axes, self.plane)
+    def _in_sight(self, shapes: Outlines) -> Outlines:
         projected = {number: self.project(shape) for number, shape in shapes.items()}
         return {number: shape for number, shape in projected.items() if not shape.is_empty}
 
@@ -69,7 +66,7 @@ class View(ABC):
             return None
         land = np.atleast_2d(self.contents.raster("land") > 0)
         solid = np.broadcast_to(land.all(axis=self._hidden, keepdims=True), land.shape)
-        return self._outlines(solid).get(1)
+        return self._in_sight(outlines(solid, self.axes, self.plane)).get(1)
 
     @cached_property
     def region(self) -> BaseGeometry | None:
@@ -127,9 +124,7 @@ def _neighbours(position: np.ndarray, axis: Axis) -> list[tuple[np.ndarray, np.n
 class FlatView(View):
     """The raster's own coordinates. On a periodic axis the limits may straddle the seam."""
 
-    def __init__(
-        self, contents: Contents, spans: list[Span], plane: tuple[int, int] = (0, 1)
-    ) -> None:
+    def __init__(self, contents: Contents, spans: list[Span], plane: Plane = (0, 1)) -> None:
         super().__init__(contents, plane)
         self.xlim, self.ylim = ([*spans, (0.0, 1.0)][k] for k in plane)
         self.name = "longitude and latitude" if contents.geographic else self.x.name + self.y.name
@@ -139,12 +134,13 @@ class FlatView(View):
         self.aspect = 1.0
         if contents.geographic:
             self.aspect = 1 / max(np.cos(np.radians(np.mean(self.ylim))), 0.1)
-        elif self.y is _ACROSS:
+        elif self.y is ACROSS:
             self.aspect = 0.2 / self.shape
         elif not 1 / 12 < self.shape < 12:
             # Axes so unlike in length are unlike in kind, such as distance and depth.
             self.aspect = 0.5 / self.shape
 
+    @cached_property
     def _cuts(self) -> list[tuple[int, float, float]]:
         """For each periodic axis: its number, where it is cut (out of sight), and its period."""
         return [
@@ -154,22 +150,25 @@ class FlatView(View):
         ]
 
     def project(self, shape: BaseGeometry) -> BaseGeometry:
-        for k, low, period in self._cuts():
-            shape = recut(shape, k, low, period, 10 ** np.floor(np.log10(period) - 7))
+        for k, low, period in self._cuts:
+            axis, (start, end) = self._limits[k][0], shape.bounds[k::2]
+            on_seam = start < axis.low + axis.step or end > axis.high - axis.step
+            if on_seam or start < low or end > low + period:
+                shape = recut(shape, k, low, period, 10 ** np.floor(np.log10(period) - 7))
         return shape
 
     def points(self, points: np.ndarray) -> np.ndarray:
         points = points.astype(float)
         if self.contents.geographic:
             points[:, 0] -= 360 * np.round((points[:, 0] - np.mean(self.xlim)) / 360)
-        for k, low, period in self._cuts():
+        for k, low, period in self._cuts:
             points[:, k] = (points[:, k] - low) % period + low
         return points
 
     def line(self, points: np.ndarray) -> np.ndarray:
         points = self.points(points)
         jumps = np.zeros_like(points[1:])
-        for k, _, period in self._cuts():
+        for k, _, period in self._cuts:
             jumps[:, k] = period * np.round(np.diff(points[:, k]) / period)
         # A step across a seam leaves by one side and enters by the other.
         at = np.flatnonzero(np.nan_to_num(jumps).any(axis=1))
@@ -182,7 +181,7 @@ class FlatView(View):
     def ticks(self, k: int, zoom: int = 1) -> dict[float, str]:
         """Round positions along the horizontal (0) or vertical (1) edge, and their labels."""
         axis, (low, high) = self._limits[k]
-        if axis is _ACROSS:
+        if axis is ACROSS:
             return {}
         bins = zoom * int(np.clip(8 * (self.shape if k else 1 / self.shape), 4, 8))
         wide = self.contents.geographic and high - low > 70 * zoom
@@ -222,7 +221,11 @@ class PolarView(View):
 
     def project(self, shape: BaseGeometry) -> BaseGeometry:
         south, north = sorted((self.edge, 90 * self.sign))
-        west, _, east, _ = shape.bounds
+        west, low, east, high = shape.bounds
+        if high < south or low > north:
+            return shapely.Polygon()
+        if east - west < 10 and south < low and high < north:
+            return shapely.transform(shape, self.points)
         # A shape that goes right round would touch itself along the seam. Halves cannot, and
         # growing them by a hair makes sure that they fuse.
         halves = (clipped(shape, w, south, w + 180, north) for w in np.arange(west, east, 180))

@@ -50,6 +50,9 @@ class Axis:
         return cells % self.size if self.periodic else cells.clip(0, self.size - 1)
 
 
+ACROSS = Axis("", 0.0, 1.0, 1, False)
+
+
 class Contents:
     """A result dataset, whose rasters may be on disk and are read one time at a go."""
 
@@ -76,6 +79,11 @@ class Contents:
         names = [str(name) for name in reversed(self.dataset["label"].dims[1:])]
         periodic = json.loads(self.dataset.attrs.get("periodic", "[]")) or [False] * len(names)
         return tuple(self._axis(*pair) for pair in zip(names, periodic, strict=True))
+
+    @property
+    def drawn_axes(self) -> tuple[Axis, ...]:
+        """The axes, and `ACROSS` to give a one-dimensional raster some height."""
+        return self.axes if len(self.axes) > 1 else (*self.axes, ACROSS)
 
     def _axis(self, name: str, periodic: bool) -> Axis:
         centres = self.dataset[name].values.astype(float)
@@ -119,6 +127,12 @@ class Contents:
     def row_frames(self) -> np.ndarray:
         """For each row, the index of its time."""
         return self.frames_at(self.rows["time"])
+
+    @property
+    def inhabited(self) -> tuple[int, int]:
+        """The indices of the first and last time with a set, or of the ends if there is none."""
+        frames = self.row_frames if self.count else np.arange(len(self.times))
+        return int(frames.min()), int(frames.max())
 
     def frames_at(self, times: Any) -> np.ndarray:
         """The indices of the stored times nearest to these."""

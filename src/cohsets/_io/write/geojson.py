@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from cohsets._io.write.contents import Contents
-from cohsets._io.write.outlines import clipped, outlines, recut
+from cohsets._io.write.outlines import clipped, outlines_at, recut
 from cohsets._io.write.tables import sets_table
 
 _GRID = 1e-6  # degrees: about ten centimetres, as the RFC suggests
@@ -31,7 +31,7 @@ def _features(contents: Contents) -> Iterator[str]:
     table = sets_table(contents)
     columns = {name: table[name].to_numpy() for name in table}
     for frame, rows in sorted(table.groupby(contents.row_frames).indices.items()):
-        shapes = outlines(contents.raster("label", frame), contents.axes)
+        shapes = outlines_at(contents, frame)
         date = {"time": contents.clock.format(contents.times[frame])}
         for row in rows:
             properties = {name: _number(values[row]) for name, values in columns.items()}

@@ -1,22 +1,35 @@
 """Smooth polygons around the labelled cells of a raster."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import contourpy
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from cohsets._io.write.contents import Axis
+from cohsets._io.write.contents import Axis, Contents
+
+Plane = tuple[int, int]
+Outlines = dict[int, BaseGeometry]
 
 _MARGIN = 3  # two cells for the smoothing, and one for the outline to close in
 _CLEARANCE = 0.01
 _SLIGHT = 0.08
 
+_traced: WeakKeyDictionary[Contents, dict[tuple[int, Plane], Outlines]] = WeakKeyDictionary()
 
-def outlines(
-    label: np.ndarray, axes: Sequence[Axis], plane: tuple[int, int] = (0, 1)
-) -> dict[int, BaseGeometry]:
+
+def outlines_at(contents: Contents, frame: int, plane: Plane = (0, 1)) -> Outlines:
+    """The outlines at one time. The few times of `find` are traced once for all the files."""
+    known = {} if contents.tracked else _traced.setdefault(contents, {})
+    if (frame, plane) not in known:
+        label = np.atleast_2d(contents.raster("label", frame))
+        known[frame, plane] = outlines(label, contents.drawn_axes, plane)
+    return known[frame, plane]
+
+
+def outlines(label: np.ndarray, axes: Sequence[Axis], plane: Plane = (0, 1)) -> Outlines:
     """The outline of each set, cut at the raster's edges and seams.
 
     An outline holds the centres of the set's cells and of no others. In three dimensions it is

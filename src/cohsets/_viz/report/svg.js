@@ -26,7 +26,8 @@ function reset(svg, width, height) {
 
 function roomFor(svg) {
   const { paddingLeft, paddingRight } = getComputedStyle(svg.parentNode);
-  return svg.parentNode.clientWidth - parseFloat(paddingLeft) - parseFloat(paddingRight);
+  const padding = parseFloat(paddingLeft) + parseFloat(paddingRight);
+  return Math.max(svg.parentNode.clientWidth - padding, 240);
 }
 
 const linear = (a, b, from, to) => (value) => from + ((value - a) / (b - a || 1)) * (to - from);
