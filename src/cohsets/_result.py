@@ -115,18 +115,16 @@ class Result:
 
         frame = single.frame_at(self._contents, time)
         drawing = single.choose_map(self._contents, backdrop, polar)
-        ax = ax or _new_axes(single.figure_size(drawing))
+        ax = ax or single.map_axes(_new_figure(), drawing)
         single.draw_single(ax, drawing, frame)
         return ax
 
     def plot_overview(self) -> Figure:
         """Draw the picture that `save` writes as overview.png."""
-        from matplotlib import pyplot
-
         from cohsets._viz.overview import draw_overview, house_style
 
         with house_style():
-            figure = pyplot.figure()
+            figure = _new_figure()
             draw_overview(figure, self._contents)
         return figure
 
@@ -216,7 +214,11 @@ def _draw(contents: Contents, folder: Path) -> None:
     write_report(contents, folder / "report.html")
 
 
-def _new_axes(size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+def _new_figure() -> Figure:
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    return pyplot.figure(figsize=(6.4, 4.0), layout="constrained")
+
+
+def _new_axes() -> Axes:
+    return _new_figure().add_subplot()

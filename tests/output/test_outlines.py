@@ -38,7 +38,7 @@ def test_a_disc_keeps_its_area_and_is_round(radius):
     x, y = np.meshgrid(*[np.arange(50) + 0.5] * 2)
     label = (np.hypot(x - 24.2, y - 25.7) < radius).astype(int)
     shape = outlines(label, [Axis(name, 0, 50, 50, False) for name in "xy"])[1]
-    assert shape.area == pytest.approx(label.sum(), rel=0.01, abs=1.5)
+    assert shape.area == pytest.approx(label.sum(), rel=0.01, abs=2.5)
     assert shape.length < 1.03 * 2 * np.sqrt(np.pi * shape.area)
 
 

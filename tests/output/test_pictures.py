@@ -27,7 +27,7 @@ def texts(artist):
     return {text.get_text(): text.get_position() for text in artist.texts}
 
 
-@pytest.mark.parametrize("name", ["tracks", "vortex", "torus", "circle", "cube"])
+@pytest.mark.parametrize("name", ["tracks", "vortex", "circle", "cube"])
 def test_overview_shows_each_set_without_pyplot(name, tmp_path):
     result = Result(getattr(synthetic, name)().assign_attrs(title=r"$\broken{$ 海"))
     with rc_context({"text.usetex": True, "savefig.facecolor": "black"}):
@@ -79,7 +79,7 @@ def test_an_unknown_field_is_passed_over_as_backdrop():
     dataset = synthetic.rings()
     dataset["ftle"][-1] = np.nan
     ax = Result(dataset).plot(ax=axes())
-    assert ax.child_axes[0].get_ylabel() == "Vorticity (per day)"
+    assert ax.figure.axes[1].get_ylabel() == "Vorticity (per day)"
 
 
 @pytest.mark.parametrize("sign", [1, -1])

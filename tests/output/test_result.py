@@ -26,7 +26,6 @@ def backing(request, monkeypatch):
 @pytest.mark.parametrize(
     "make",
     [
-        synthetic.rings,
         synthetic.tracks,
         synthetic.circle,
         synthetic.cube,

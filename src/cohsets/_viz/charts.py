@@ -119,7 +119,8 @@ def draw_lives(ax: Axes, contents: Contents, most: int = _MOST_LIVES) -> None:
     # A line of no length is not drawn.
     if single := [(times[a], number) for number, a, b in parts if a == b]:
         colours = [colour(number) for _, number in single]
-        ax.scatter(*zip(*single, strict=True), s=width**2, c=colours, marker="s", linewidths=0)
+        x, y = np.transpose(single)
+        ax.scatter(x, y, s=width**2, c=colours, marker="s", linewidths=0)
     _draw_events(ax, contents, list(lives), min(width + 1, 6))
 
     ticks = time_ticks(contents, 6)

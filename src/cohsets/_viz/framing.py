@@ -52,7 +52,7 @@ def _covered(contents: Contents) -> list[np.ndarray]:
         covered |= contents.raster("label", frame) > 0
     profiles = []
     for k, axis in enumerate(contents.axes):
-        profile = np.moveaxis(covered.T, k, 0).reshape(axis.size, -1).any(axis=1)
+        profile = np.moveaxis(covered.T, k, 0).reshape(axis.size, -1).max(axis=1)
         offsets = contents.rows[axis.name] - axis.low
         offsets = offsets[np.isfinite(offsets)]
         offsets = offsets % 360 if axis.name == "lon" else offsets

@@ -174,6 +174,7 @@ def _frame_polar(ax: Axes, view: PolarView, drawn: list[Any]) -> None:
     lines, labels = view.graticule()
     ax.add_collection(LineCollection(lines, colors=MUTED, linewidths=0.4, alpha=0.6, zorder=2))
     for x, y, text in labels:
-        ax.text(x, y, text, ha="center", va="center", fontsize="small", color=MUTED, zorder=6)
+        label = ax.text(x, y, text, ha="center", va="center", fontsize="small", color=MUTED)
+        label.set(zorder=6, path_effects=_HALO)
     ax.set(xlim=(-1.14, 1.14), ylim=(-1.14, 1.14), aspect=1)
     ax.set_axis_off()

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
@@ -22,6 +21,7 @@ from cohsets._viz.maps import Map
 from cohsets._viz.overview import house_style, rendered
 
 _MOST_FRAMES = 200
+_SCALE_SHARES = {"fraction": 0.025, "pad": 0.035}
 
 
 def choose_map(contents: Contents, backdrop: str | None, polar: bool | None) -> Map:
@@ -29,22 +29,27 @@ def choose_map(contents: Contents, backdrop: str | None, polar: bool | None) -> 
     return Map(view, choose_backdrop(view, backdrop))
 
 
-def figure_size(drawing: Map) -> tuple[float, float]:
-    """Inches for a figure that the map fills."""
+def map_axes(figure: Figure, drawing: Map) -> Axes:
+    """Size an empty figure to fit a map, and add its axes.
+
+    Matplotlib's layout engines cut off labels beside axes whose aspect is fixed.
+    """
     height = min(6.4 * drawing.view.shape, 5.6)
-    return max(height / drawing.view.shape + 2, 4.5), max(height + 1, 3)
+    width = height / drawing.view.shape
+    if drawing.backdrop and len(drawing.contents.axes) > 1:
+        width /= 1 - sum(_SCALE_SHARES.values())
+    size = np.array([width + 1.7, height + 1.0])
+    figure.set_layout_engine("none")
+    figure.set_size_inches(*size)
+    return figure.add_axes((0.85 / size[0], 0.6 / size[1], width / size[0], height / size[1]))
 
 
 def draw_single(ax: Axes, drawing: Map, frame: int) -> None:
     image = drawing.draw(ax, frame)
     ax.set_title(drawing.contents.moment(frame), loc="left")
     if image is not None:
-        _draw_scale(ax, image, drawing)
-
-
-def _draw_scale(ax: Axes, image: AxesImage, drawing: Map) -> None:
-    scale = ax.inset_axes((1.04, 0.1, 0.025 * max(1, drawing.view.shape), 0.8))
-    ax.figure.colorbar(image, scale, label=drawing.caption, ticks=MaxNLocator(4))
+        scale: dict[str, Any] = {"label": drawing.caption, "ticks": MaxNLocator(4), "aspect": 25}
+        ax.figure.colorbar(image, ax=ax, **scale | _SCALE_SHARES)
 
 
 def frame_at(contents: Contents, time: Any) -> int:
@@ -79,10 +84,7 @@ def write_gif(drawing: Map, path: Path, fps: float) -> None:
 
 
 def _frames(drawing: Map) -> Iterator[Image.Image]:
-    figure = Figure(figure_size(drawing), dpi=100, layout="constrained")
-    ax = figure.add_subplot()
     for frame in spread(len(drawing.contents.times), _MOST_FRAMES):
-        ax.clear()
-        draw_single(ax, drawing, frame)
+        figure = Figure(dpi=100)
+        draw_single(map_axes(figure, drawing), drawing, frame)
         yield rendered(figure)
-        figure.set_layout_engine("none")  # later frames keep the first one's layout

@@ -50,7 +50,8 @@ def outlines(label: np.ndarray, axes: Sequence[Axis], plane: Plane = (0, 1)) -> 
     for number, first, last in zip(numbers, firsts, lasts, strict=True):
         window = [np.arange(a - _MARGIN, b + _MARGIN + 1) for a, b in zip(first, last, strict=True)]
         block = label[np.ix_(*(axis.fold(w) for axis, w in zip(axes, window, strict=True)))]
-        shape = _trace((block == number).any(axis=hidden).T, *(window[k] for k in plane), x, y)
+        mask = (block == number).any(axis=hidden).T
+        shape = _trace(mask, window[plane[0]], window[plane[1]], x, y)
         shapes[int(number)] = shapely.transform(
             shape, lambda points: points * (x.step, y.step) + (x.low, y.low)
         )

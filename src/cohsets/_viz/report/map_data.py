@@ -59,7 +59,7 @@ def _frame(contents: Contents, frame: int) -> dict[str, Any]:
         shares = (f"{n} {rows[n][row]:.3f}" for n in _SHARES if np.isfinite(rows[n][row]))
         return ", ".join([radius, *shares])
 
-    present = np.flatnonzero(contents.row_frames == frame)
+    present = np.flatnonzero(contents.row_frames == frame).tolist()
     return {
         "time": float(contents.times[frame]),
         "label": contents.moment(frame),
