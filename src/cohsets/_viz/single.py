@@ -21,7 +21,7 @@ from cohsets._viz.maps import Map
 from cohsets._viz.overview import house_style, rendered
 
 _MOST_FRAMES = 200
-_SCALE_SHARES = {"fraction": 0.025, "pad": 0.035}
+_SCALE_SHARES: dict[str, Any] = {"fraction": 0.025, "pad": 0.035}
 
 
 def choose_map(contents: Contents, backdrop: str | None, polar: bool | None) -> Map:
