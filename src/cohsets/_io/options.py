@@ -104,7 +104,7 @@ def parse_time(value: object, clock: Clock) -> float:
         ) from error
 
 
-def date_fields(value: Any) -> tuple[tuple[int, ...], float]:
+def date_fields(value: Any) -> tuple[tuple[int, int, int, int, int], float]:
     """Year, month, day, hour and minute as written, and the seconds from there to UTC time."""
     if isinstance(value, np.datetime64):
         unit = "D" if np.datetime_data(value.dtype)[0] in "YMW" else "auto"

@@ -135,12 +135,16 @@ def _open_grib(source: File) -> Store:
         options = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
         parts = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False)
     variables: dict[str, Variable] = {}
+    seen: dict[Any, Any] = {}
     # cfgrib gives one dataset for each kind of level, and they reuse names.
-    for number, part in enumerate(sorted(parts, key=lambda p: "isobaricInhPa" not in p.coords)):
-        suffix = next(iter(part.data_vars.values())).attrs.get("GRIB_typeOfLevel", "")
-        names = {n: f"{n}_{suffix}{number}" for n in (*part.variables, *part.dims) if variables}
-        part = part.rename({n: new for n, new in names.items() if n not in part.data_vars})
-        part = part.rename({n: names[n] for n in part.data_vars if n in variables})
+    for part in sorted(parts, key=lambda p: "isobaricInhPa" not in p.coords):
+        suffix = "_" + next(iter(part.data_vars.values())).attrs.get("GRIB_typeOfLevel", "")
+        taken = [name for name in part.variables if name in seen]
+        clashes = [n for n in taken if n in part.data_vars or not seen[n].equals(part[n].variable)]
+        while any(f"{name}{suffix}" in seen for name in clashes):
+            suffix += "_"
+        part = part.rename({name: f"{name}{suffix}" for name in clashes})
+        seen.update(part.variables)
         for item in part.data_vars.values():
             item.encoding["coordinates"] = " ".join(part.coords)
         variables |= _from_xarray(part, path.name).variables
@@ -154,6 +158,9 @@ def _from_xarray(dataset: Any, origin: str) -> Store:
         attrs = {k: encoding[k] for k in ("coordinates", "grid_mapping") if k in encoding} | attrs
         low, high, whole = valid_range(attrs)
         unpacked = "scale_factor" in encoding or "add_offset" in encoding
+        if not unpacked and "missing_value" in encoding:
+            # xarray overlooks one that is stated in a wider type than the data's.
+            attrs.setdefault("missing_value", encoding["missing_value"])
         if unpacked and (whole or np.dtype(encoding.get("dtype", "i2")).kind == "f"):
             # xarray unpacks the values but leaves their limits packed.
             scale, offset = encoding.get("scale_factor", 1.0), encoding.get("add_offset", 0.0)

@@ -15,7 +15,8 @@ _FORMS = {
     "z": r"(pos|position)?z(pos|position|coord)?",
     "stamp": r"(utc|gps|iso|obs)?(datetime|dateandtime|timestamp|isotime)(utc|gmt|iso)?",
     "date": r"(utc|gps|obs)?(date|datum|fecha)(utc|gmt)?",
-    "time": r"(utc|gps|obs)?(time|zeit|uhrzeit|heure|hora)(utc|gmt)?|t|utc",
+    "time": r"(utc|gps|obs)?(time|zeit|uhrzeit|heure|hora)(utc|gmt)?|utc",
+    "t": r"t",  # Beside any other time, this is temperature.
     "year": r"year|yyyy|yr",
     "month": r"month|mon",
     "day": r"day",
@@ -113,5 +114,5 @@ def _time_columns(found: dict[str, list[int]]) -> list[int]:
     if count == 3:
         return [found[part][0] for part in (*_CALENDAR[:3], "time")]
     return next(
-        (found[k][:1] for k in ("time", "frame", "day", "hour", "second") if k in found), []
+        (found[k][:1] for k in ("time", "t", "frame", "day", "hour", "second") if k in found), []
     )

@@ -104,9 +104,10 @@ def _decode(data: bytes, name: str, encoding: str | None, log: Log) -> str:
         text = data.decode("cp1252", errors="backslashreplace")
         log.note("Text that is not UTF-8 was read as Windows-1252; set another with --encoding.")
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise CohsetsError(
-            f"{name} is not NetCDF, Zarr, GRIB or text, or is damaged. Export it again in one of "
-            "those formats."
+            f"{name} is not NetCDF, Zarr or GRIB, and is not sound text either: line {line} holds "
+            "a NUL byte. Export it again in one of those formats or as CSV."
         )
     return text
 

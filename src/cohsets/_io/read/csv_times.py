@@ -22,7 +22,8 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(
     rf"{_FIELD}([-/.,年 ]+){_FIELD}[-/.,月 ]+(\d{{1,4}})日?"
-    r"(?:(?:[t_, ]+| at )(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?)?"
+    r"(?:(?:[t_, ]+| at )(\d\d?)"
+    r"(?:(?:[:h]|\.(?=\d\d\.))(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?)?"
     r" ?(?:z|utc|gmt)? ?([-+]\d\d(?::?\d\d)?)?"
 )
 _ORDERS = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}
@@ -44,11 +45,14 @@ def numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times:
     units = request.time_units or table.units.get(column, "")
     if not request.time_units and (units.lower().split() or [""])[0] not in SECONDS_IN:
         units = name if name.lower() in SECONDS_IN else ""
+    remedy = (
+        "Say what they count with --time-units, such as 'hours', 'seconds since 1970-01-01' or, "
+        "for Excel, 'days since 1899-12-30'."
+    )
+    if not units and re.search("date(?!d)|datum", name.lower()):
+        raise table.refusal(column, 0, f"is a number, as the other dates are. {remedy}")
     if not units:
-        log.note(
-            f"The times in {name} are plain numbers. Give them a unit with --time-units, such as "
-            "'hours', 'seconds since 1970-01-01' or, for Excel, 'days since 1899-12-30'."
-        )
+        log.note(f"The times in {name} are plain numbers. {remedy}")
     return from_numbers(read_numbers(table, column, mark), units, "", table.name)
 
 
@@ -136,12 +140,12 @@ def _compact_time(match: re.Match[str]) -> str:
 def _fields(match: re.Match[str], order: str) -> tuple[float, ...]:
     """Year, month, day, and seconds from that midnight in UTC."""
     first, separator, second, third, hour, minute, seconds, half, zone = match.groups()
+    if first.isalpha() or second.isalpha():  # A month's name settles the order.
+        order = "mdy" if first.isalpha() else "ymd" if len(first) == 4 else "dmy"
     year, month, day = ((first, second, third)[k] for k in _ORDERS[order])
     named = month[:3] in _MONTHS
-    # Nobody puts the month first with dots, or a short year first with dots or a month's name.
-    unused = (order == "mdy" and separator == "." and not named) or (
-        order == "ymd" and len(year) == 2 and (named or separator == ".")
-    )
+    # With dots, nobody puts the month or a short year first.
+    unused = separator == "." and not named and order != "dmy" and len(first) < 4
     numbers = year.isdigit() and day.isdigit() and (named or month.isdigit())
     h, m, s = int(hour or 0), int(minute or 0), float((seconds or "0").replace(",", "."))
     in_day = m < 60 and s < 61 and (1 <= h <= 12 if half else h < 24 or (h, m, s) == (24, 0, 0))

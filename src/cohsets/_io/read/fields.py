@@ -153,10 +153,10 @@ def _check_values(reader: FieldReader, grid: Grid, count: int, log: Log) -> None
     first = reader.series[0]
     names = " and ".join(series.layout.name for series in reader.series)
     for index in range(count):
-        if grid.plane.spherical:
-            pairs = zip(reader.series, reader.stored(index), strict=True)
-            reader.series = tuple(_with_fill(series, values, log) for series, values in pairs)
-        velocity = reader(index)
+        stored = reader.stored(index)
+        pairs = zip(reader.series, stored, strict=True)
+        reader.series = tuple(_with_fill(series, values, log) for series, values in pairs)
+        velocity = reader.convert(index, stored)
         if np.isfinite(velocity).any():
             break
     else:
@@ -172,7 +172,7 @@ def _check_values(reader: FieldReader, grid: Grid, count: int, log: Log) -> None
             f"{np.nanmax(speed):.3g} m/s, which nothing on Earth does. Give the true units with "
             "--units, or declare the file's _FillValue."
         )
-    if (still := np.mean(speed == 0)) > 0.02 and np.isfinite(speed).all():
+    if (still := np.mean(speed == 0)) > 0.02:
         log.note(
             f"{still:.0%} of the velocities are exactly zero. If that is land or a wall, set it "
             "to NaN: fluid at rest looks coherent."

@@ -70,7 +70,7 @@ def choose_level(
         return _single_level(item, variables, wanted, select)
     (dim,) = vertical
     axis = variables.get(dim)
-    if axis is not None and (axis.dims != (dim,) or not axis.numeric):
+    if axis is not None and (axis.sizes != {dim: item.sizes[dim]} or not axis.numeric):
         axis = None
     values = np.arange(float(item.sizes[dim])) if axis is None else axis.numbers()
     units = "(counted from 0)" if axis is None else axis.units

@@ -40,10 +40,13 @@ class FieldReader:
         return FieldReader, (self.series, self._recipe)
 
     def __call__(self, index: int) -> np.ndarray:
+        return self.convert(index, self.stored(index))
+
+    def convert(self, index: int, stored: list[np.ndarray]) -> np.ndarray:
         with LOCK:
             grid = self._grid = self._grid or _shared_grid(self._recipe)
         arrays = []
-        for series, values in zip(self.series, self.stored(index), strict=True):
+        for series, values in zip(self.series, stored, strict=True):
             if series.fill is not None:
                 values[values == series.fill] = np.nan
             arrays.append(values * series.scales[series.parts[series.places[index, 0]].units])

@@ -30,7 +30,9 @@ def settle_units(
     spelled = listing(stated) if request.units is None else f"{request.units} (from --units)"
     log.facts["units"] = spelled
     clock, times = first.clock, first.slabs[0].times
-    metres, length_units, time_unit = plane.metres, plane.units, times.unit if times else 1.0
+    metres, length_units = plane.metres, plane.units
+    # The unit in which dates happen to be stored says nothing about the velocity's.
+    time_unit = times.unit if times and not clock.dated else 1.0
 
     if plane.spherical and not clock.in_seconds:
         if len(first.parts) > 1 or (times and times.values.size > 1):
@@ -52,11 +54,12 @@ def settle_units(
             log.note("The axes are taken to be in metres; set their unit with --coordinates.")
     else:
         # Geophysical files leave out m/s; a laboratory or a model keeps to one set of units.
-        in_si_units = plane.spherical or (
-            metres and clock.in_seconds and max(metres, time_unit) > 1
-        )
-        default = 1.0 if in_si_units else (metres or 1.0) / time_unit
-        taken = "m" if height else "m/s" if in_si_units else "axis units per unit of time"
+        large = metres is not None and clock.in_seconds and max(metres, time_unit) > 1
+        if plane.spherical or large:
+            default, taken = 1.0, "m" if height else "m/s"
+        else:
+            per = clock.format_duration(time_unit) if clock.in_seconds else "unit of time"
+            default, taken = (metres or 1.0) / time_unit, f"one unit of the axes per {per}"
         log.facts["units"] = f"none stated; {taken} assumed"
         if request.units is None:
             log.note(f"No units are stated for {names}, so {taken} is assumed; see --units.")
@@ -69,7 +72,7 @@ def _size(text: str, height: bool, owner: str) -> float:
     if size is None and height and (potential := in_si(text, GEOPOTENTIAL)):
         size = potential / GRAVITY
     if size is None:
-        kind, examples = ("height", "m or cm") if height else ("speed", "m/s, cm/s or knots")
+        kind, examples = ("height", "m or cm") if height else ("speed", "cm/s, or 1 for none")
         raise CohsetsError(
             f"The unit {text[:40]!r} of {owner} is not a known {kind}. Give the true one with "
             f"--units, such as {examples}."

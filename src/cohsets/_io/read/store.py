@@ -130,7 +130,7 @@ class Store:
     name: str
     variables: dict[str, Variable]
     attrs: Mapping[str, Any] = field(default_factory=dict)
-    close: Callable[[], None] = lambda: None
+    close: Callable[[], object] = lambda: None
 
 
 def valid_range(attrs: Mapping[str, Any]) -> tuple[float, float, bool]:

@@ -154,15 +154,15 @@ def _calendar(name: str, owner: str) -> str:
 
 def _seconds(date: Any, clock: Clock, owner: str, months: int = 0) -> float:
     try:
-        (year, month, *rest), seconds = date_fields(date)
-        year, month = year + (month - 1 + months) // 12, (month - 1 + months) % 12 + 1
-        if not 1 <= date_fields(date)[0][1] <= 12:
+        (year, month, day, hour, minute), seconds = date_fields(date)
+        if not 1 <= month <= 12:
             raise ValueError(date)
+        year, month = year + (month - 1 + months) // 12, (month - 1 + months) % 12 + 1
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # cftime remarks on year zero, which models do use.
             zero = True if year == 0 else None
             moment = cftime.datetime(
-                year, month, *rest, calendar=clock.calendar, has_year_zero=zero
+                year, month, day, hour, minute, calendar=clock.calendar, has_year_zero=zero
             )
             return float(cftime.date2num(moment, EPOCH, clock.calendar, zero)) + seconds
     except (ValueError, OverflowError, TypeError) as error:

@@ -137,16 +137,20 @@ def _off_globe(fixes: Fixes, known: np.ndarray) -> np.ndarray:
 def _continue(tracks: list[_Track], spherical: bool, log: Log) -> list[_Track]:
     """Join pieces of one name from different files, but only where one plainly carries on."""
     pieces: dict[object, list[list[_Track]]] = {}
-    joined = apart = 0
+    joined = apart = jumps = 0
     for track in sorted(tracks, key=lambda track: track.times[0]):
         chains = pieces.setdefault(id(track) if track.name is None else track.name, [])
-        fitting = [chain for chain in chains[-8:] if _carries_on(chain[-1], track, spherical)]
-        if len(fitting) == 1:
-            fitting[0].append(track)
+        recent = chains[-8:]
+        verdicts = [_carries_on(chain[-1], track, spherical) for chain in recent]
+        if verdicts.count(True) == 1:
+            recent[verdicts.index(True)].append(track)
             joined += 1
         else:
-            apart += bool(chains)
+            apart, jumps = apart + bool(chains), jumps + (False in verdicts)
             chains.append([track])
+    # If many names jump, the files are separate releases, and those that fit do so by chance.
+    if jumps > 0.1 * joined:
+        pieces, joined, apart = {None: [[track] for track in tracks]}, 0, apart + joined
     if joined:
         log.note(
             f"Joined {joined:,} pieces that carry on a track of the same name in another file."
@@ -162,8 +166,8 @@ def _continue(tracks: list[_Track], spherical: bool, log: Log) -> list[_Track]:
     return result
 
 
-def _carries_on(before: _Track, after: _Track, spherical: bool) -> bool:
-    """Whether the step between two pieces is like the steps within them."""
+def _carries_on(before: _Track, after: _Track, spherical: bool) -> bool | None:
+    """Whether the step between two pieces is like those within them; None if not consecutive."""
     times = np.concatenate([before.times, after.times])
     positions = np.concatenate([before.positions, after.positions])
     moves, waits, seam = np.diff(positions, axis=0), np.diff(times), len(before.times) - 1
@@ -171,11 +175,11 @@ def _carries_on(before: _Track, after: _Track, spherical: bool) -> bool:
         moves[:, 0] = ((moves[:, 0] + 180) % 360 - 180) * np.cos(np.radians(positions[1:, 1]))
     lengths = np.linalg.norm(moves, axis=1)
     if len(waits) == 1 or waits[seam] <= 0:
-        return bool(waits[seam] == 0 and lengths[seam] == 0)
+        return bool(lengths[seam] == 0) if waits[seam] == 0 else None
     inner = np.arange(len(waits)) != seam
     fastest = np.max(lengths[inner] / waits[inner])
     soon = waits[seam] <= 3 * np.median(waits[inner])
-    return bool(soon and lengths[seam] <= 2 * fastest * waits[seam])
+    return bool(lengths[seam] <= 2 * fastest * waits[seam]) if soon else None
 
 
 def _afloat(track: _Track, dropped: dict[str, int]) -> _Track:
