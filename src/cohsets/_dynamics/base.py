@@ -139,6 +139,10 @@ class Dynamics(ABC):
         """A digest of everything that movement over these times uses; None if that is unknown."""
         return None
 
+    def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray] | None:
+        """Axes, and the velocity at their nodes near this time, if there is such a thing."""
+        return None
+
     def _defined(self, points: np.ndarray, time: float) -> np.ndarray:
         """Whether there is a velocity at each point (one per row)."""
         return np.ones(len(points), bool)

@@ -195,6 +195,13 @@ class Flow(_Formula):
         name: The title of results; by default the function's name.
     """
 
+    def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
+        axes = self.grid([(256, 64, 16)[len(self.bounds) - 1]] * len(self.bounds)).axes
+        points = np.array(np.meshgrid(*axes, indexing="ij"))
+        with np.errstate(all="ignore"):
+            velocity = self._evaluator(time)(time, points.reshape(len(axes), -1))
+        return axes, velocity.reshape(points.shape)
+
 
 class Map(_Formula):
     """A sequence of maps, one for each whole-number time. It is compiled as a `Flow` is.

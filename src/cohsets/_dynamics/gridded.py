@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,13 +77,18 @@ class GriddedFlow(Dynamics):
         found = (index for index in indices if self.frame(index).valid.any())
         return [index for _, index in zip(range(count), found, strict=False)]
 
+    def memory_for(self, start: float, end: float) -> float:
+        """Bytes for the frames, and their splines, that these times need."""
+        count = np.ptp(np.searchsorted(self.field.times, [start, end])) + 7
+        return float(count * (4.0 * self._splines.frame_size + 13 * self._splines.nodes))
+
     def _window(self, start: float, end: float) -> list[int]:
         """The frames that these times need. A frame with no data counts as a missing step."""
         times, show = self.field.times, self._clock.label
         first, last = np.searchsorted(times, start, "right"), np.searchsorted(times, end)
         count = max(int(last - first), 0) + 8
         require_memory(
-            count * (4.0 * self._splines.frame_size + 13 * self._splines.nodes),
+            self.memory_for(start, end),
             f"Holding {count} fields of {self._splines.nodes:,} nodes",
             "Shorten --duration, or cut the file down to the area that you need.",
         )
@@ -120,10 +125,16 @@ class GriddedFlow(Dynamics):
             digest.update(self.frame(index).digest)
         return digest.hexdigest()
 
+    def _nearest(self, time: float) -> _Frame:
+        indices = self._window(time, time)
+        return self.frame(min(indices, key=lambda index: abs(self.field.times[index] - time)))
+
+    def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
+        return self.field.axes, self._nearest(time).velocity
+
     def _defined(self, points: np.ndarray, time: float) -> np.ndarray:
-        splines, indices = self._splines, self._window(time, time)
-        nearest = min(indices, key=lambda index: abs(self.field.times[index] - time))
-        valid = splines.valid_cells(self.frame(nearest).valid)
+        splines = self._splines
+        valid = splines.valid_cells(self._nearest(time).valid)
         position, cells = splines.to_cells(points.T), splines.cells[:, None]
         inside = ((position >= 0) & (position <= cells)).all(axis=0)
         return inside & valid[tuple(position.clip(0, cells - 1).astype(int))]

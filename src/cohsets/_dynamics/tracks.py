@@ -57,6 +57,11 @@ class Tracks(Dynamics):
         joined, times = self._joined_to_next, self.table.times
         return times[~np.roll(joined, 1)], times[~joined]
 
+    def presence(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times at which stretches begin, and how many tracks are under way at each."""
+        first, last = map(np.sort, self.stretches())
+        return first, np.searchsorted(first, first, "right") - np.searchsorted(last, first, "right")
+
     def positions(self, time: float) -> np.ndarray:
         """Where each track is, shape (tracks, axes); NaN for those that are absent."""
         table, domain = self.table, self._domain

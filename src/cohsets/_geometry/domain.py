@@ -104,12 +104,22 @@ class Domain:
             columns += [radius * np.cos(x / radius), radius * np.sin(x / radius)] if period else [x]
         return np.stack(columns, axis=-1)
 
+    def unembed(self, vectors: np.ndarray) -> np.ndarray:
+        """The points nearest to these, which may be means of what `embed` returns."""
+        columns = iter(np.moveaxis(vectors, -1, 0))
+        if self.spherical:
+            return self.wrap(np.moveaxis(lon_lat(np.array(list(columns))), 0, -1))
+        points = []
+        for period in self.periods:
+            x = next(columns)
+            points.append(np.arctan2(next(columns), x) * period / (2 * np.pi) if period else x)
+        return self.wrap(self.lower + np.stack(points, axis=-1))
+
     def centroid(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The weighted mean position, right across seams and poles."""
+        guess = self.unembed(weights @ self.embed(points) / weights.sum())
         if self.spherical:
-            return self.wrap(lon_lat(weights @ self.embed(points)))
-        turns = 2 * np.pi / self.extent
-        guess = np.angle(weights @ np.exp(1j * turns * points)) / turns * self.periodic
+            return guess
         return self.wrap(guess + weights @ self.displacement(guess, points) / weights.sum())
 
     def ball_radius(self, measure: Any) -> Any:

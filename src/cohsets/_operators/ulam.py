@@ -85,10 +85,7 @@ def ulam(
             is enough. Maps use float64.
         seed: Of the random points.
     """
-    if not isinstance(dynamics, Dynamics) or not isinstance(grid, Grid):
-        raise CohsetsError("Call ulam(dynamics, grid, times) with a Flow, Map or `read`'s result.")
-    if (grid.ndim, grid._domain.spherical) != (dynamics._domain.ndim, dynamics._domain.spherical):
-        raise CohsetsError(f"{grid!r} does not fit {dynamics!r}. Use `dynamics.grid(shape)`.")
+    check_grid(dynamics, grid)
     boxes = np.arange(grid.size)
     if seeded is not None:
         if np.shape(seeded) != (grid.size,) or not np.any(seeded):
@@ -98,6 +95,13 @@ def ulam(
     instants, runner = dynamics._checked_times(times), Runner()
     stepping = settle_step(dynamics, grid, boxes, instants, time_step, precision, runner)
     return build_ulam(dynamics, grid, boxes, instants, sampling, *stepping, runner)
+
+
+def check_grid(dynamics: Dynamics, grid: Grid) -> None:
+    if not isinstance(dynamics, Dynamics) or not isinstance(grid, Grid):
+        raise CohsetsError("Give a Flow, a Map or what `read` returns, and then a Grid.")
+    if (grid.ndim, grid._domain.spherical) != (dynamics._domain.ndim, dynamics._domain.spherical):
+        raise CohsetsError(f"{grid!r} does not fit {dynamics!r}. Use `dynamics.grid(shape)`.")
 
 
 def settle_step(

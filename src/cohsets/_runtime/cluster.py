@@ -7,12 +7,11 @@ import functools
 import logging
 import pickle
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from cohsets._errors import CohsetsError, CohsetsWarning, warn
+from cohsets._errors import CohsetsError, collecting, warn
 from cohsets._runtime.runner import Job, Runner
 from cohsets._runtime.store import Arrays, Store
 from cohsets._runtime.threads import serial_blas, single_thread
@@ -73,15 +72,17 @@ def _unpacked(packed: bytes) -> Job:
 
 def _run(packed: bytes, piece: Any) -> tuple[Arrays, list[str]]:
     """Dask gives each task one thread, so a task starts none of its own."""
-    with single_thread(), serial_blas(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CohsetsWarning)
+    with single_thread(), serial_blas(), collecting(show=False) as messages:
         result = _unpacked(packed).compute(piece, Runner())
-    return result, [str(w.message) for w in caught if w.category is CohsetsWarning]
+    return result, messages
 
 
 class Cluster:
     def __init__(self, client: Any) -> None:
         self.client = client
+
+    def threads(self) -> int:
+        return max(sum(self.client.nthreads().values()), 1)
 
     @staticmethod
     def _packed(job: Job) -> bytes:
@@ -127,7 +128,7 @@ class Cluster:
                     outcome = self.client.submit(_run, packed, piece, key=task, priority=-index)
                 pending.append((name, outcome))
                 # Asked each time, because a queueing system delivers workers one by one.
-                while len(pending) > 3 * max(sum(self.client.nthreads().values()), 1):
+                while len(pending) > 3 * self.threads():
                     yield oldest()
             while pending:
                 yield oldest()

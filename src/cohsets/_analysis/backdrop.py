@@ -1,0 +1,52 @@
+"""The fields that sets are shown over, at each reported time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohsets._analysis.plan import Plan
+from cohsets._dynamics.tracks import Tracks
+from cohsets._geometry.grid import Grid
+from cohsets._operators.stretching import lyapunov_field, vorticity_field
+from cohsets._runtime.runner import Runner
+from cohsets._runtime.store import Arrays, piece_key
+
+_INSTANT = 0.05  # of a time step
+
+
+def backdrop_names(plan: Plan) -> list[str]:
+    if isinstance(plan.dynamics, Tracks):
+        return []
+    return ["ftle"] + ["vorticity"] * (plan.grid.ndim == 2 and not plan.dynamics._discrete)
+
+
+@dataclass(frozen=True, eq=False)
+class BackdropJob:
+    plan: Plan
+    view: Grid
+
+    def _ends(self, time: float) -> np.ndarray:
+        """Half a window forward; backward where the analysed times do not reach that far."""
+        plan = self.plan
+        if plan.dynamics._discrete:
+            return np.array([time, time + 1])
+        span = min(plan.window, plan.times[-1] - plan.times[0]) / 2
+        forward = time + span <= plan.times[-1] + 1e-9 * span
+        return np.clip([time, time + span if forward else time - span], *plan.times[[0, -1]])
+
+    def key(self, time: float) -> str | None:
+        plan, ends = self.plan, self._ends(time)
+        data = plan.dynamics._fingerprint(ends, plan.time_step)
+        settings = (ends, plan.time_step, plan.precision)
+        return piece_key(data, "backdrop", self.view._fingerprint, *settings)
+
+    def compute(self, time: float, runner: Runner) -> Arrays:
+        plan, ends = self.plan, self._ends(time)
+        fields = {
+            "ftle": lyapunov_field(plan.dynamics, self.view, ends, plan.time_step, plan.precision)
+        }
+        if "vorticity" in backdrop_names(plan):
+            span = ends[1] - time
+            ends[1] = time + _INSTANT * np.sign(span) * min(plan.time_step, abs(span))
+            fields["vorticity"] = vorticity_field(plan.dynamics, self.view, ends, plan.precision)
+        return {name: field.astype(np.float32) for name, field in fields.items()}

@@ -1,0 +1,63 @@
+"""Say when a result should not be believed, and why there is none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cohsets._analysis.findings import Findings
+from cohsets._analysis.plan import Plan
+from cohsets._dynamics.formula import Flow, Map
+from cohsets._errors import warn
+from cohsets._sets.family import LEAST_CONTRAST, Criteria
+
+_MUCH_LOST = 0.5
+_OVERFITTED = 0.1
+_FEW_POINTS = 16
+
+
+def doubt_findings(plan: Plan, lost: np.ndarray) -> None:
+    edge, land = lost
+    if isinstance(plan.dynamics, Flow | Map) and land > 0:
+        warn(
+            f"The formula gave NaN or infinity for {land:.2%} of the test points, which count as "
+            "lost to land. Check it for divisions by zero and arguments out of range."
+        )
+    if edge + land > _MUCH_LOST:
+        warn(
+            f"{edge:.0%} of the seeded mass left the data and {land:.0%} met land or missing data, "
+            "so sets that went there cannot be found. A shorter window loses less."
+        )
+    if plan.sampling.count < _FEW_POINTS:
+        warn(
+            f"{plan.sampling.count} points per box make noisy matrices, in which chance patches "
+            f"look coherent. Use --points-per-box {_FEW_POINTS} or more."
+        )
+
+
+def doubt_proof(pairs: Sequence[tuple[float, float]]) -> None:
+    """`pairs` has each set's coherence, and the share of fresh points that it retained."""
+    failed = [str(n) for n, (ours, fresh) in enumerate(pairs, 1) if not fresh > ours - _OVERFITTED]
+    if failed:
+        warn(
+            f"Fresh test points do not confirm the coherence of set {', '.join(failed)}: believe "
+            "`retained`. More points or trajectories per box would bring the two together."
+        )
+
+
+def explain_nothing(found: Findings, criteria: Criteria) -> None:
+    if found.stretch < LEAST_CONTRAST:
+        reason = (
+            "the flow hardly deforms anything in this time, so every patch keeps its shape and "
+            "none stands out. Use a longer window."
+        )
+    elif found.candidates:
+        best = max((c.family for c in found.candidates), key=lambda f: f.merit(criteria))
+        reason = (
+            f"the best candidate has coherence {best.worst_coherence:.2f}, compactness "
+            f"{best.compactness.min():.2f} and contrast {best.contrast:.1f}, where "
+            f"{criteria.coherence:g}, {criteria.compactness:g} and {criteria.contrast:.1f} are "
+            "needed. Try another window or smaller boxes; --sets shows the best regardless."
+        )
+    else:
+        reason = "no patch of the region stays within the data. Try a shorter window."
+    warn(f"No coherent set was found: {reason}")

@@ -1,0 +1,67 @@
+"""The order of steps that `find` and `track` share."""
+
+import dataclasses
+import json
+import logging
+
+import xarray as xr
+
+from cohsets._analysis.estimate import described, estimate, require_fit
+from cohsets._analysis.find import find
+from cohsets._analysis.options import Options
+from cohsets._analysis.plan import Plan, make_plan
+from cohsets._analysis.track import track
+from cohsets._dynamics.base import Dynamics
+from cohsets._errors import collecting
+from cohsets._operators.ulam import settle_step
+from cohsets._runtime.runner import Runner
+from cohsets._runtime.threads import serial_blas
+
+_log = logging.getLogger("cohsets")
+
+
+def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
+    plan = make_plan(dynamics, options, tracking)
+    require_fit(plan)
+    # One step serves all windows, so it is the shortest that the record's two ends need.
+    choices = []
+    for start in sorted({plan.window_start(time) for time in plan.times[[0, -1]]}):
+        ends = dynamics._checked_times([start, start + plan.window])
+        given = options.time_step, options.precision
+        choices.append(settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner))
+    steps, precisions = zip(*choices, strict=True)
+    return dataclasses.replace(plan, time_step=min(steps), precision=max(precisions))
+
+
+def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
+    """What was chosen, for people."""
+    settings, seeds = plan.settings(), plan.seeds(plan.window_start(plan.times[0]))
+    rolling = plan.tracking or plan.lead
+    names = ["start", "duration", *(["window", "lead"] if rolling else []), "step"]
+    names += ["box_size", "points_per_box", "time_step"]
+
+    def written(value: object) -> str:
+        values = value if isinstance(value, list) else [value]
+        return ",".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values)
+
+    flags = [
+        f"--{n.replace('_', '-')} {written(settings[n])}" for n in names if settings[n] is not None
+    ]
+    return [
+        ("settings", " ".join(flags).replace("T00:00:00", "")),
+        ("boxes", f"{len(seeds):,} in the region {plan.region}"),
+        ("estimate", described(*estimate(plan, workers))),
+    ]
+
+
+def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> xr.Dataset:
+    for note in dynamics._provenance.notes:
+        _log.info("Note: %s", note)
+    with collecting() as doubts, serial_blas():
+        plan = settled(dynamics, options, tracking, runner)
+        for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
+            _log.info("%s: %s", name.capitalize(), value)
+        dataset = (track if tracking else find)(plan, runner)
+    if runner.store.reused:
+        _log.info("Reused %d finished pieces from %s", runner.store.reused, runner.store.folder)
+    return dataset.assign_attrs(warnings=json.dumps(doubts))

@@ -1,0 +1,39 @@
+"""The part of the grid that a result stores: the region, and wherever its sets may go."""
+
+import numpy as np
+
+from cohsets._analysis.plan import Plan
+from cohsets._geometry.grid import Grid
+
+_MARGIN = 0.12  # of the longest side
+
+
+class View:
+    def __init__(self, plan: Plan) -> None:
+        self._whole = plan.grid
+        self._low, self._high = np.array(plan.grid.shape), np.zeros(plan.grid.ndim, int)
+        self.include(plan.region.boxes(plan.grid))
+
+    def include(self, boxes: np.ndarray) -> None:
+        index = np.unravel_index(self._whole._cells(boxes)[1], self._whole.shape)
+        self._low = np.minimum(self._low, np.min(index, axis=1))
+        self._high = np.maximum(self._high, np.max(index, axis=1) + 1)
+
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        margin = int(_MARGIN * (self._high - self._low).max()) + 1
+        return np.maximum(self._low - margin, 0), np.minimum(self._high + margin, self._whole.shape)
+
+    def grid(self) -> Grid:
+        (low, high), whole = self._limits(), self._whole
+        bounds = whole._domain.lower[:, None] + np.c_[low, high] * whole.box_size[:, None]
+        periodic = (high - low == whole.shape) & whole._domain.periodic
+        return Grid(bounds, high - low, periodic=periodic, spherical=whole._domain.spherical)
+
+    def boxes(self) -> np.ndarray:
+        """The whole grid's box for each cell of the view, x first."""
+        cells = tuple(map(slice, *self._limits()))
+        return self._whole._box.reshape(self._whole.shape)[cells]
+
+    def centres(self) -> np.ndarray:
+        axes = self.grid().axes
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

@@ -1,0 +1,201 @@
+"""The calls that take users' own spelling of data and settings, and return a `Result`."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import inspect as signatures
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cohsets._analysis.describe import describe
+from cohsets._analysis.options import Options
+from cohsets._analysis.run import run, settled, summary
+from cohsets._dynamics.base import Dynamics
+from cohsets._dynamics.data import TrackTable, VelocityField
+from cohsets._dynamics.gridded import GriddedFlow
+from cohsets._dynamics.tracks import Tracks
+from cohsets._errors import CohsetsError
+from cohsets._io import read as readers
+from cohsets._io.options import parse_duration, parse_region, parse_time
+from cohsets._result import Result
+from cohsets._runtime.cluster import connect
+from cohsets._runtime.runner import Runner
+from cohsets._runtime.store import Store
+
+_READING = set(signatures.signature(readers.read).parameters) - {"source"}
+_ANALYSIS = {field.name for field in dataclasses.fields(Options)}
+_RUNNING = {"cache", "client", "workers", "scheduler"}
+
+
+def find(
+    source: Any,
+    *,
+    start: Any = None,
+    duration: Any = None,
+    region: Any = None,
+    box_size: float | Sequence[float] | None = None,
+    sets: int | None = None,
+    **options: Any,
+) -> Result:
+    """Find the sets that stay together from `start` for `duration`.
+
+    Whatever is left out is chosen from the data, and recorded in the result's `settings`.
+
+    Args:
+        source: A path, folder, pattern or xarray Dataset, a list of them, or a `Dynamics`.
+        start: A date such as "2006-11-29", or a number for data without dates.
+        duration: Such as "90d" or a timedelta, or a number for data without dates.
+        region: Where sets start, as (west, east, south, north) or a (low, high) per axis. They
+            may then go anywhere.
+        box_size: Side of a box in the data's own coordinates, or one side per axis.
+        sets: Report this many, the best. By default all that meet the criteria.
+        **options: Any other option of the command `cohsets find`, with underscores for hyphens:
+            those of `read`; `step`, `window`, `lead`, `boxes`, `points_per_box`, `time_step`,
+            `precision`, `diffusion`, `min_coherence`, `min_compactness`, `min_contrast` and
+            `seed`; `workers`, `scheduler`, or a Dask `client`; and `cache`, a folder in which
+            to keep finished pieces so that a repeated call resumes.
+    """
+    given = {"start": start, "duration": duration, "region": region, "box_size": box_size}
+    return analyse("find", source, given | {"sets": sets} | options)
+
+
+def track(
+    source: Any,
+    *,
+    window: Any = None,
+    step: Any = None,
+    region: Any = None,
+    box_size: float | Sequence[float] | None = None,
+    **options: Any,
+) -> Result:
+    """Follow sets through a record, and note their births, deaths, splits and merges.
+
+    Args:
+        source: As for `find`.
+        window: How long a set must stay together, the paper's M.
+        step: Time between reports; by default about a sixth of the window.
+        region: Where sets may first appear. They are followed when they leave it.
+        box_size: As for `find`.
+        **options: As for `find`. `start` and `duration` cut the record, `lead` (the paper's N,
+            half a window by default) is how long before each report its window starts, and
+            `sets` keeps that many tracks, the longest and best.
+    """
+    given = {"window": window, "step": step, "region": region, "box_size": box_size}
+    return analyse("track", source, given | options)
+
+
+def inspect(source: Any, **options: Any) -> str:
+    """What was understood of the data, and the settings that `find` would choose or why it
+    cannot run. The arguments are those of `find`."""
+    dynamics, chosen = _prepared(source, options)
+    lines = describe(dynamics)
+    try:
+        lines += summary(settled(dynamics, chosen, False, Runner()))
+    except CohsetsError as error:
+        lines.append(("cannot run", str(error)))
+    width = max(len(name) for name, _ in lines)
+    return "\n".join(f"{name:<{width}}  {value}" for name, value in lines)
+
+
+def read(source: Any, **options: Any) -> Dynamics:
+    """Open velocity, sea-surface height or trajectories. Fields are read only when needed.
+
+    Args:
+        source: A path, folder, pattern or xarray Dataset, or a list of them.
+        **options: `u`, `v`, `height`, `level`, `units`, `coordinates`, `time_units`, `vectors`,
+            `periodic`, `columns`, `date_format`, `decimal` and `encoding`, for whatever the files
+            leave unsaid. The manual's page on inputs describes each.
+    """
+    _refuse_unknown(options, _READING)
+    return _as_dynamics(readers.read(source, **options))
+
+
+def gridded_flow(
+    times: Any,
+    axes: Sequence[Any],
+    velocity: Sequence[Any],
+    *,
+    periodic: bool | Sequence[bool] = False,
+    spherical: bool = False,
+) -> Dynamics:
+    """A flow from plain arrays of velocity.
+
+    Args:
+        times: Numbers or dates.
+        axes: `(x, y)`, or one or three axes; they may descend or be uneven.
+        velocity: `(u, v)`, each shaped (time, y, x), in axis units per unit of time. NaN is land.
+        periodic: Whether each axis wraps around.
+        spherical: The axes are longitude and latitude, and the velocity is in m/s.
+    """
+    field = readers.field_from_arrays(times, axes, velocity, spherical=spherical, periodic=periodic)
+    return _as_dynamics(field)
+
+
+def trajectories(
+    times: Any, positions: Sequence[Any], *, ids: Any = None, spherical: bool = False
+) -> Dynamics:
+    """Dynamics from plain arrays of positions.
+
+    Args:
+        times: Numbers or dates: one row for all tracks, or the shape of the positions.
+        positions: `(x, y)`, each shaped (track, time) with NaN for gaps, or flat columns.
+        ids: For flat columns, the track of each row.
+        spherical: The positions are longitude and latitude.
+    """
+    return _as_dynamics(readers.tracks_from_arrays(times, positions, ids=ids, spherical=spherical))
+
+
+def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None = None) -> Result:
+    dynamics, chosen = _prepared(source, options)
+    cluster = [options.get(name) for name in ("client", "workers", "scheduler")]
+    cache = options.get("cache")
+    with contextlib.ExitStack() as stack:
+        remote = any(choice is not None for choice in cluster)
+        runner = Runner(
+            Store(None if cache is None else Path(os.fspath(cache))),
+            stack.enter_context(connect(*cluster)) if remote else None,
+        )
+        dataset = run(dynamics, chosen, kind == "track", runner)
+    if history is None:
+        shown = [f"{k}={v!r}" for k, v in options.items() if v is not None and k not in _RUNNING]
+        history = f"cohsets.{kind}({', '.join([repr(dynamics._name), *shown])})"
+    return Result(dataset.assign_attrs(history=history))
+
+
+def _as_dynamics(data: VelocityField | TrackTable) -> Dynamics:
+    return GriddedFlow(data) if isinstance(data, VelocityField) else Tracks(data)
+
+
+def _refuse_unknown(options: dict[str, Any], known: set[str]) -> None:
+    if unknown := sorted(set(options) - known):
+        raise TypeError(
+            f"There is no option {unknown[0]!r}. The options are {', '.join(sorted(known))}."
+        )
+
+
+def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
+    _refuse_unknown(options, _READING | _ANALYSIS | _RUNNING)
+    reading = {k: v for k, v in options.items() if k in _READING and v is not None}
+    values = {k: v for k, v in options.items() if k in _ANALYSIS and v is not None}
+    if callable(source):
+        raise CohsetsError("Say where the function applies: cohsets.Flow(function, bounds).")
+    if isinstance(source, Dynamics) and reading:
+        raise CohsetsError(f"{min(reading)} is an option for reading files, and none is read.")
+    dynamics = source if isinstance(source, Dynamics) else read(source, **reading)
+    clock, domain = dynamics._clock, dynamics._domain
+    for name in values.keys() & {"duration", "window", "lead", "step", "time_step"}:
+        try:
+            values[name] = parse_duration(values[name], clock)
+        except CohsetsError as error:
+            raise CohsetsError(f"--{name.replace('_', '-')}: {error}") from None
+    for name in values.keys() & {"box_size", "boxes"}:
+        if isinstance(values[name], str):
+            values[name] = values[name].split(",")
+    if "start" in values:
+        values["start"] = parse_time(values["start"], clock)
+    if "region" in values:
+        values["region"] = parse_region(values["region"], domain.spherical, domain.ndim)
+    return dynamics, Options(**values)

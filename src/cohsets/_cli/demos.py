@@ -1,0 +1,23 @@
+"""The built-in systems, each with the settings that show it well."""
+
+from typing import Any
+
+_PAPER_2D = {"boxes": (120, 60), "start": 0, "duration": 10, "lead": 40, "window": 80}
+_PAPER_1D = {"start": 0, "duration": 6, "lead": 10, "window": 20, "diffusion": 0, "sets": 2}
+
+# name: (function of `cohsets.systems`, its arguments, the options of `find`)
+DEMOS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
+    "cylinder-flow": ("cylinder_flow", {}, _PAPER_2D | {"diffusion": 0}),
+    "cylinder-flow-printed": ("cylinder_flow", {"printed": True}, _PAPER_2D | {"time_step": 0.01}),
+    "single-map": ("single_map", {}, _PAPER_1D | {"boxes": 120}),
+    "periodic-maps": ("periodic_maps", {}, _PAPER_1D | {"boxes": 120}),
+    "aperiodic-maps": ("aperiodic_maps", {}, _PAPER_1D | {"boxes": 100}),
+    "travelling-wave": ("travelling_wave", {}, {"duration": 40}),
+    "lorenz-wave": ("lorenz_wave", {}, {"duration": 20}),
+    "double-gyre": ("double_gyre", {}, {"duration": 10}),
+    "rotating-double-gyre": ("rotating_double_gyre", {}, {"duration": 1}),
+    "bickley-jet": ("bickley_jet", {}, {"duration": 40, "boxes": (200, 60)}),
+    "standard-map": ("standard_map", {}, {"duration": 20}),
+    "abc-flow": ("abc_flow", {}, {"duration": 10}),
+}
+DEFAULT = "cylinder-flow"

@@ -1,0 +1,71 @@
+"""The options that `find`, `track` and `inspect` share. Each is a keyword of the Python call."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+# name: (type, placeholder, help)
+_Table = dict[str, tuple[type, str, str]]
+
+_WHAT: _Table = {
+    "start": (str, "TIME", "Such as 2006-11-29. Default: the first time."),
+    "duration": (str, "90d", "Default: about twenty eddy turnovers; for track, all the data."),
+    "region": (str, "W,E,S,N", "Where sets start; they may leave it. Default: everywhere."),
+    "box_size": (str, "SIZE", "In the data's coordinates. Default: from the eddies' size."),
+    "sets": (int, "K", "Report the best K. Default: all that are coherent."),
+    "window": (str, "30d", "How long sets must stay together. Default for find: lead + duration."),
+    "step": (str, "5d", "Time between reported sets. Default: about a sixth of the window."),
+}
+_READING: _Table = {
+    "u": (str, "NAME", "The eastward or x velocity."),
+    "v": (str, "NAME", "The northward or y velocity."),
+    "height": (str, "NAME", "Sea-surface height, for geostrophic velocity."),
+    "level": (str, "VALUE", "Depth, pressure or other vertical coordinate."),
+    "units": (str, "UNITS", "Of velocity or height, if the file's are missing or wrong."),
+    "coordinates": (str, "UNITS", "lonlat, or the unit of flat axes, such as km."),
+    "time_units": (str, "UNITS", "Such as 'days since 2000-01-01'."),
+    "vectors": (str, "grid|earth", "What the components on a curvilinear grid follow."),
+    "periodic": (str, "x,y", "Axes of a Cartesian grid that wrap around."),
+    "columns": (str, "ROLE=NAME,…", "Of a table of tracks: id, time, lon, lat or x, y, z."),
+    "date_format": (str, "FORMAT", "Of dates in a CSV file, such as %d/%m/%Y."),
+    "decimal": (str, "MARK", "The decimal mark of a CSV file."),
+    "encoding": (str, "NAME", "The text encoding of a CSV file."),
+}
+_METHOD: _Table = {
+    "lead": (str, "15d", "How early a window starts. Default: 0; for track, half the window."),
+    "boxes": (str, "NX,NY", "Boxes across the region, in place of --box-size."),
+    "points_per_box": (int, "Q", "A square number. Default: 100."),
+    "time_step": (str, "6h", "Of the integrator. Default: for an error of a tenth of a box."),
+    "precision": (str, "TYPE", "float32, float64 or auto, the default."),
+    "diffusion": (float, "SHARE", "That a box gives to each neighbour. Default: 0.125."),
+    "min_coherence": (float, "SHARE", "Mass that a set must keep. Default: 0.8."),
+    "min_compactness": (float, "RATIO", "A disc's boundary over the set's. Default: 0.8."),
+    "min_contrast": (float, "RATIO", "Stretching along its boundary. Default: 1.5 to 3."),
+    "seed": (int, "N", "Of the fresh test points and the controls. Default: 0."),
+}
+_CLUSTER: _Table = {
+    "workers": (int, "N", "Run on a local Dask cluster of N processes."),
+    "scheduler": (str, "ADDRESS", "Run on your own Dask cluster."),
+}
+ANALYSIS = {"What to find": _WHAT, "Reading": _READING, "Method": _METHOD}
+CLUSTER = {"Cluster": _CLUSTER}
+
+
+def with_options(panels: dict[str, _Table]) -> Callable[[Any], Any]:
+    """Put these options in the place of a command's `**options`."""
+
+    def decorate(command: Any) -> Any:
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        for panel, table in panels.items():
+            for name, (kind, placeholder, text) in table.items():
+                flag = f"--{name.replace('_', '-')}"
+                option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel=panel)
+                annotation = command.__annotations__[name] = Annotated[kind | None, option]
+                keyword = inspect.Parameter.KEYWORD_ONLY
+                own.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+        command.__signature__ = inspect.Signature(own)
+        return command
+
+    return decorate
