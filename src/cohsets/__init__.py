@@ -18,7 +18,12 @@ if TYPE_CHECKING:
     from cohsets._operators.stretching import ftle
     from cohsets._operators.ulam import Ulam, ulam
     from cohsets._result import Result, load
+    from cohsets._sets.coherence import Coherence, coherence
+    from cohsets._sets.thresholds import CoherentFamily, coherent_family
+    from cohsets._spectral.cocycle import Cocycle, Spectrum
+    from cohsets._spectral.eigen import Eigenfunctions, eigenfunctions
     from cohsets._spectral.modes import Modes, modes
+    from cohsets._spectral.oseledets import Oseledets, oseledets
     from cohsets._spectral.seba import seba
 
 # Names load on first use, so that `cohsets --help` does not wait for the numerical stack.
@@ -31,28 +36,43 @@ _HOMES = {
     "_operators.stretching": ("ftle",),
     "_operators.ulam": ("Ulam", "ulam"),
     "_result": ("Result", "load"),
+    "_sets.coherence": ("Coherence", "coherence"),
+    "_sets.thresholds": ("CoherentFamily", "coherent_family"),
+    "_spectral.cocycle": ("Cocycle", "Spectrum"),
+    "_spectral.eigen": ("Eigenfunctions", "eigenfunctions"),
     "_spectral.modes": ("Modes", "modes"),
+    "_spectral.oseledets": ("Oseledets", "oseledets"),
     "_spectral.seba": ("seba",),
 }
 
 __all__ = [
+    "Cocycle",
+    "Coherence",
+    "CoherentFamily",
     "CohsetsError",
     "CohsetsWarning",
     "Dynamics",
+    "Eigenfunctions",
     "Flow",
     "Grid",
     "Map",
     "Modes",
+    "Oseledets",
     "Result",
+    "Spectrum",
     "Ulam",
     "__version__",
+    "coherence",
+    "coherent_family",
     "drivers",
+    "eigenfunctions",
     "find",
     "ftle",
     "gridded_flow",
     "inspect",
     "load",
     "modes",
+    "oseledets",
     "read",
     "seba",
     "systems",
