@@ -256,6 +256,28 @@ def test_cartesian_options():
     assert read(box, level=1).read(0).shape == (2, 4, 3)
 
 
+def test_empty_selection():
+    refused(small().sel(lat=slice(13, 10)), "lat has no entries")
+
+
+@pytest.mark.parametrize("along_grid", [0, 1])
+def test_grib_says_which_way_its_vectors_point(along_grid, tmp_path):
+    eccodes = pytest.importorskip("eccodes")
+    with (tmp_path / "a.grib").open("wb") as stream:
+        for name, speed in (("u", 3.0), ("v", 0.0)):
+            handle = eccodes.codes_grib_new_from_samples("polar_stereographic_pl_grib2")
+            eccodes.codes_set(handle, "shortName", name)
+            eccodes.codes_set(handle, "resolutionAndComponentFlags", 8 * along_grid)
+            eccodes.codes_set(handle, "orientationOfTheGridInDegrees", 330)
+            eccodes.codes_set_values(handle, np.full(16 * 31, speed))
+            eccodes.codes_write(handle, stream)
+            eccodes.codes_release(handle)
+    field = read(tmp_path / "a.grib")
+    east, north = field.read(0)
+    expected = 3 * np.exp(-1j * along_grid * np.radians(field.axes[0] + 30))[:, None]
+    assert np.nanmax(abs(east + 1j * north - expected)) < 1e-3
+
+
 def test_unstructured_mesh_is_named():
     refused(small().stack(node=["lat", "lon"]).reset_index("node"), "unstructured")
 

@@ -132,7 +132,11 @@ def _open_grib(source: File) -> Store:
     # cfgrib's index is a pickle: none that lies beside the data is loaded, and none is left there.
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        options = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
+        options = {
+            "indexpath": f"{folder}/{{short_hash}}.idx",
+            "errors": "raise",
+            "read_keys": ["resolutionAndComponentFlags"],
+        }
         parts = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False)
     variables: dict[str, Variable] = {}
     seen: dict[Any, Any] = {}

@@ -30,7 +30,8 @@ def holds_tracks(store: Store, request: Request) -> bool:
     if pair is None or len(pair[0].dims) > 2:
         return False
     time = find_time(store.variables.values(), pair[0].dims)
-    return bool(time and time.dims) or "particle_count" in store.variables
+    moving = time is not None and not set(time.dims).isdisjoint(pair[0].dims)
+    return moving or "particle_count" in store.variables
 
 
 def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
@@ -47,7 +48,7 @@ def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
     time = time or find_time(variables.values(), dims[:2] if counts is None else dims[:1])
     if counts is not None and not (time and time.dims):
         time = find_time(variables.values(), counts.dims)
-    if pair is None or time is None or not time.dims:
+    if pair is None or time is None or set(time.dims).isdisjoint(dims):
         raise CohsetsError(
             f"{store.name} has no positions and times that can be recognised as tracks. Name "
             f"them, as in --columns lon=NAME,lat=NAME,time=NAME, from: {listing(variables, 30)}."
@@ -144,9 +145,7 @@ def _counts(variables: Mapping[str, Variable], x: Variable) -> Variable | None:
 
 
 def _labels(item: Variable) -> np.ndarray:
-    values = item.raw()
-    if values.dtype == "S1" and values.ndim:
-        values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
+    values = item.objects()
     if not item.numeric:
         return np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values.astype(str)
     numbers = item.numbers()

@@ -75,7 +75,6 @@ def read_numbers(table: Table, column: int, mark: str, compass: str = "") -> np.
 def _number(cell: str, mark: str, compass: str) -> float | None:
     if cell in MISSING:
         return np.nan
-    cell = cell.replace("．", ".").replace("－", "-")
     group = "," if mark == "." else "."
     if not compass:
         cell = _SPACED.sub("", cell)

@@ -23,7 +23,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TIDY = str.maketrans("\u00a0\u202f\u2009−–", "   --", "\ufeff\u200b\x1a")
+_TIDY = {
+    **dict.fromkeys(("\r\n", "\r"), "\n"),
+    **dict.fromkeys("\u00a0\u202f\u2009", " "),
+    **dict.fromkeys("−–－", "-"),
+    **dict.fromkeys("\ufeff\u200b\x1a", ""),
+    "．": ".",
+}
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,8 @@ def read_table(path: Path, request: Request, log: Log) -> Table:
     size = _BYTES_PER_BYTE * path.stat().st_size
     require_memory(size, f"Reading {path.name}", "Split it, or convert it to NetCDF.")
     text = _decode(path.read_bytes(), path.name, request.encoding, log)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\x1a", "") if text.isascii() else text.translate(_TIDY)
+    for old, new in _TIDY.items():
+        text = text.replace(old, new)
     header, separator, start = _find_header(text, path.name, parse_columns(request.columns))
     used = sorted({column for columns in header.roles.values() for column in columns})
     table = Table(path.name, header, {c: [] for c in used}, [], dict(header.units))

@@ -50,7 +50,7 @@ def numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times:
         "for Excel, 'days since 1899-12-30'."
     )
     if not units and re.search("date(?!d)|datum", name.lower()):
-        raise table.refusal(column, 0, f"is a number, as the other dates are. {remedy}")
+        raise table.refusal(column, 0, f"is a number, not a date. {remedy}")
     if not units:
         log.note(f"The times in {name} are plain numbers. {remedy}")
     return from_numbers(read_numbers(table, column, mark), units, "", table.name)

@@ -74,6 +74,12 @@ def _grid(
     items: list[Variable], views: list[dict[str, Variable]], request: Request, log: Log
 ) -> Grid:
     first, scalar = items[0], len(items) == 1
+    for item in items:
+        if 0 in item.shape:
+            raise CohsetsError(
+                f"{item.label} is empty: its dimension {item.dims[item.shape.index(0)]} has no "
+                "entries. Check the selection that made it, or export it again."
+            )
     planes = [
         find_plane(item, None if scalar else k, views[k], request, log)
         for k, item in enumerate(items)
@@ -103,7 +109,6 @@ def _grid(
     kind = (
         "curvilinear" if plane.curved else "longitude-latitude" if plane.spherical else "Cartesian"
     )
-    log.facts["native grid"] = f"{'staggered ' * staggered}{kind}, {extent(plane)}"
     resample: Rectilinear | Curvilinear
     if plane.curved:
         senses = None if scalar else vector_senses(first, plane, staggered, request, log)
@@ -114,6 +119,7 @@ def _grid(
         if depth is not None:
             axes = [[*axes[0], sort_axis(depth[0].numbers(), depth[0].label, periodic[2])]] * 3
         resample = Rectilinear(axes)
+    log.facts["native grid"] = f"{'staggered ' * staggered}{kind}, {extent(plane)}"
     if resample.resampled:
         shape = " x ".join(str(len(axis)) for axis in resample.axes)
         log.facts["resampled"] = f"by cubic interpolation to {shape} even nodes"

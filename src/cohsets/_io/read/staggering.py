@@ -74,8 +74,15 @@ def vector_senses(
 def _follows_grid(u: Variable, staggered: bool, request: Request, log: Log) -> bool:
     if request.vectors is not None:
         return request.vectors == "grid"
-    if "grib_uvrelativetogrid" in u.attrs:
-        return bool(int(u.attrs["grib_uvrelativetogrid"]))
+    # GRIB calls every u eastward, and ecCodes names this flag's bit only for some projections.
+    for key, bit in (("grib_resolutionandcomponentflags", 8), ("grib_uvrelativetogrid", 1)):
+        if u.text(key).isdigit():
+            return bool(int(u.text(key)) & bit)
+    if "grib_gridtype" in u.attrs:
+        raise CohsetsError(
+            f"{u.label} does not say whether it points east or along the grid. Read the GRIB "
+            "file itself, or give --vectors earth or --vectors grid."
+        )
     standard = u.text("standard_name")
     if staggered:  # Only components along the grid are kept on cell faces, whatever their label.
         if _ALONG_EARTH.search(standard):

@@ -71,6 +71,13 @@ class Variable:
                 "truncated. Download or copy it again."
             ) from error
 
+    def objects(self) -> np.ndarray:
+        """Stored values, with NetCDF's rows of characters joined into strings."""
+        values = self.raw()
+        if values.dtype == "S1" and values.ndim and values.size:
+            return np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
+        return values
+
     def numbers(self, select: Mapping[str, int] | None = None, limits: bool = False) -> np.ndarray:
         """Unpacked values, NaN where missing or, with `limits`, outside the valid range.
 

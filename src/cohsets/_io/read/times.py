@@ -65,10 +65,7 @@ def read_times(variable: Variable, override: str | None) -> Times:
         return from_numbers(variable.numbers(), units, calendar.split(" ")[0], variable.label)
     if override:
         raise CohsetsError(f"{variable.label} already holds dates. Leave out --time-units.")
-    values = variable.raw()
-    if values.dtype == "S1" and values.ndim:
-        values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
-    return from_objects(values, variable.label, variable.text("calendar"))
+    return from_objects(variable.objects(), variable.label, variable.text("calendar"))
 
 
 def from_numbers(values: np.ndarray, units: str, calendar: str, owner: str) -> Times:
