@@ -35,6 +35,7 @@ def run(record: Record) -> None:
     functions = functions * cs.coherent_family(functions, found.matrices, grid).sign
     record.exact(f"{_NAME}: measure of the set where f2 > 0", 0.5, (functions[0] > 0).mean())
     _pair(record, functions, found, grid)
+    _many_points(record, maps, grid)
     family = _family(record, functions, found, grid)
     _table(record, family, maps, grid)
     _draw_family(record, functions, family, maps)
@@ -80,10 +81,7 @@ def _pair(record: Record, functions: np.ndarray, found: cs.Oseledets, grid: cs.G
     pair = cs.coherent_family(functions[:2], found.matrices[:1], grid, sign=1, connected=False)
     record.rounded(f"{_NAME}: coherence of the best pair", "0.890", pair.coherence[0])
     record.rounded(f"{_NAME}: measure of the best pair", "0.47", pair.measure)
-    record.rounded(f"{_NAME}: threshold of the best pair", "-0.264", pair.thresholds[0])
-    inside, outside = functions[0][pair.sets[0]], functions[0][~pair.sets[0]]
-    record.rounded(f"{_NAME}: lowest threshold that gives it", "-0.352", outside.max())
-    record.rounded(f"{_NAME}: highest threshold that gives it", "-0.176", inside.min())
+    _threshold_range(record, _NAME, functions[0], pair.sets[0])
     other = cs.coherent_family(functions[:2], found.matrices[:1], grid, sign=-1, connected=False)
     with record.figure(12, "best_pair", "The best threshold", (1, 2), (4.2, 3.2)) as (left, right):
         left.plot(pair.curve_threshold, pair.curve_coherence, ".-", color=ORANGE)
@@ -93,6 +91,24 @@ def _pair(record: Record, functions: np.ndarray, found: cs.Oseledets, grid: cs.G
         left.set(xlabel="$c$", ylabel=r"$\rho$")
         drawing.steps(right, functions[0], r"$f_2(\omega)$ and $A_\omega$", pair.sets[0])
         right.axhline(pair.thresholds[0], color=GREEN, linestyle="--")
+
+
+def _threshold_range(record: Record, name: str, function: np.ndarray, inside: np.ndarray) -> None:
+    low, high = function[~inside].max(), function[inside].min()
+    record.rounded(f"{name}: lowest threshold of the best pair", "-0.352", low)
+    record.rounded(f"{name}: highest threshold of the best pair", "-0.176", high)
+    record.rounded(f"{name}: middle threshold of the best pair", "-0.264", (low + high) / 2)
+
+
+def _many_points(record: Record, maps: cs.Map, grid: cs.Grid) -> None:
+    """The values that depend on where the test points lie, from nearly exact matrices."""
+    name = f"{_NAME} with {_SAMPLES} points per box"
+    found = cs.oseledets(
+        maps, grid, (0, 1), window=20, lead=10, weighted=False, points_per_box=_SAMPLES
+    )
+    record.rounded(f"{name}: L3", "0.46", np.exp(found.exponents[0, 2]))
+    pair = cs.coherent_family(found.functions[:, :, 1], found.matrices, grid, connected=False)
+    _threshold_range(record, name, pair.sign * found.functions[0, :, 1], pair.sets[0])
 
 
 def _family(

@@ -13,6 +13,7 @@ from cohsets._reproduce.record import Record
 _log = logging.getLogger("cohsets")
 _OURS = "Cylinder flow with our parameters"
 _WINDOW, _LEAD, _LATER = 80, 40, 10
+_FULL, _QUICK = ((240, 120), 400), ((120, 60), 100)  # boxes, and points per box
 _TIME_STEP = 0.1
 _PRINTED_TIME_STEP = 0.01  # the printed clock runs up to a hundred times faster than time
 _PRINTED_VALUES = ("1.1100", "0.9691", "0.9676")
@@ -21,7 +22,7 @@ _COLOURS = {1: ORANGE, -1: BLUE}
 
 
 def run(record: Record, full: bool) -> None:
-    shape, points = ((240, 120), 400) if full else ((120, 60), 100)
+    shape, points = _FULL if full else _QUICK
     _log.info("Cylinder flow as printed")
     printed = cs.systems.cylinder_flow(printed=True)
     coarse = printed.grid([count // 2 for count in shape])

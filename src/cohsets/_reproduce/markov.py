@@ -28,7 +28,9 @@ def run(record: Record) -> None:
     ) as axes:
         drawing.graph(axes[0], single, 0, "$T$")
         drawing.steps(axes[1], function, "$f_2$", function > 0)
-    with record.figure(6, "periodic_maps", "The three maps of the period", (1, 3)) as axes:
+    with record.figure(
+        6, "periodic_maps", "The three maps of the period", (1, 3), (3, 3.3)
+    ) as axes:
         for k, panel in enumerate(axes):
             drawing.graph(panel, periodic, k, f"$T_{k + 1}$")
     with record.figure(7, "periodic_functions", "Periodic Oseledets functions", (1, 3)) as axes:

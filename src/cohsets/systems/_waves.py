@@ -41,8 +41,8 @@ def cylinder_flow(
 ) -> Flow:
     """The mixing flow of the paper's section 5.5.1: two islands in a chaotic jet.
 
-    The printed parameters, ε = 1 and the clock 6.6685 z₁(t), leave no islands and do not give the
-    paper's numbers. The default is this library's choice: ε = 0.25 and the clock t + 0.02 z₁(t).
+    The printed parameters, ε = 1 and the clock 6.6685 z₁(t), do not give the paper's numbers. The
+    default is this library's choice: ε = 0.25 and the clock t + 0.02 z₁(t).
 
     Args:
         printed: Use the printed clock and ε.
