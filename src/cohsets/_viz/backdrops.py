@@ -9,8 +9,9 @@ from cohsets._errors import CohsetsError
 from cohsets._io.write.contents import Contents, spread
 from cohsets._viz.views import View
 
-_GREYS = LinearSegmentedColormap.from_list("ridges", ["#FFFFFF", "#E2E5E8", "#69727B"])
-_SIGNED = LinearSegmentedColormap.from_list("signed", ["#7FA3C4", "#FBFBFA", "#CF9A7C"])
+# White is kept for where a field is unknown.
+_GREYS = LinearSegmentedColormap.from_list("ridges", ["#F3F6F9", "#E3E7EB", "#868F98"])
+_SIGNED = LinearSegmentedColormap.from_list("signed", ["#7FA3C4", "#F5F5F3", "#CF9A7C"])
 _SAMPLED_TIMES = 5
 _MOST_MODES = 3
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from cohsets._io.write.contents import Contents, spread
+from cohsets._io.write.contents import Contents
 from cohsets._io.write.tables import events_table
 from cohsets._viz.style import FAINT, INK, MUTED, NOTHING_FOUND, PALETTE, colour
 from cohsets._viz.summary import per_set
@@ -66,6 +66,7 @@ def draw_spectrum(ax: Axes, contents: Contents) -> None:
         ax.fill_between(index, low, high, color=FAINT, linewidth=0, label="range over windows")
         ax.legend(frameon=False, loc="lower left", fontsize="small")
     ax.plot(index, middle, "o-", color=INK, markersize=4 if index.size < 50 else 2, linewidth=0.6)
+    ax.axhline(1, color=FAINT, linewidth=0.8, zorder=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -129,7 +130,7 @@ def draw_lives(ax: Axes, contents: Contents, most: int = _MOST_LIVES) -> None:
     ax.set(
         xlim=(times.min() - margin, times.max() + margin), ylim=(max(lives, default=1) + 0.7, 0.3)
     )
-    ax.set_yticks(np.array(list(lives))[spread(len(lives), max(2, int(height / 12)))])
+    ax.set_yticks(list(lives)[:: 1 + int(12 * len(lives) / height)])
     caption = "Set" if contents.count <= most else f"Set (best {most} of {contents.count:,})"
     _finish(ax, "" if contents.clock.dated else "Time", caption, empty=not lives)
 

@@ -17,7 +17,7 @@ from cohsets._viz.backdrops import Backdrop
 from cohsets._viz.style import COAST, CROWD, INK, LAND, MUTED, NOTHING_FOUND, colour
 from cohsets._viz.views import FlatView, PolarView, View, anchor, rings
 
-_MOST_NUMBERS = 40
+_MOST_NUMBERS = 60
 _LONGEST_IMAGE = 1200
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
 
@@ -28,7 +28,7 @@ class Map:
     def __init__(self, view: View, backdrop: Backdrop | None) -> None:
         self.view, self.backdrop, self.contents = view, backdrop, view.contents
         self.limits = backdrop.limits(view) if backdrop else (0.0, 1.0)
-        self._weight = 1.0 if self.contents.count <= CROWD else 0.5
+        self._weight = float(np.clip((CROWD / max(self.contents.count, 1)) ** 0.4, 0.4, 1))
 
     @property
     def caption(self) -> str:
@@ -37,7 +37,7 @@ class Map:
         return self.backdrop.caption + mean if self.backdrop else ""
 
     def draw(self, ax: Axes, frame: int, origins: bool = False) -> AxesImage | None:
-        """Draw the sets and their paths so far; with `origins`, their first outlines too."""
+        """Draw the sets and their paths; with `origins`, first outlines and ended paths too."""
         before = set(ax.get_children())
         shapes = self.view.sets(frame)
         image = None
@@ -45,7 +45,7 @@ class Map:
             self._draw_line(ax, frame, shapes)
         else:
             image = self._draw_ground(ax, frame)
-            if origins:
+            if origins and self.contents.count <= CROWD:
                 first = self.view.sets(self.contents.inhabited[0])
                 edges = [colour(number) for number in first]
                 style = {"linewidths": self._weight, "linestyles": [(0, (3, 2))]}
@@ -112,6 +112,7 @@ class Map:
         self, ax: Axes, shapes: dict[int, BaseGeometry], ended: dict[int, np.ndarray]
     ) -> None:
         across = np.ptp(self.view.xlim) * max(1.0, self.view.shape)
+        placed: list[tuple[float, float]] = []
         for number in sorted([*shapes, *ended])[:_MOST_NUMBERS]:
             style: dict[str, Any] = {"color": colour(number), "fontsize": "small", "va": "bottom"}
             if number in shapes:
@@ -123,7 +124,9 @@ class Map:
                     style |= {"fontsize": "small", "va": "bottom"}
             else:
                 x, y = ended[number]
-            if np.isfinite(x + y):
+            gaps = (np.hypot(x - a, (y - b) * self.view.aspect) for a, b in placed)
+            if np.isfinite(x + y) and all(gap > across / 50 for gap in gaps):
+                placed.append((x, y))
                 style |= {"ha": "center", "zorder": 7, "clip_on": True, "path_effects": _HALO}
                 ax.text(x, y, str(number), **style)
 

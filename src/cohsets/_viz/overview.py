@@ -132,11 +132,10 @@ def _map_boxes(views: list[View]) -> list[list[Box]]:
 
 def _draw_key(figure: Figure, view: View, height: float) -> None:
     entries = []
+    if 0 < view.contents.count <= CROWD:
+        entries.append(Line2D([], [], color=MUTED, dashes=(3, 2), lw=1, label="first outline"))
     if view.contents.count:
-        entries += [
-            Line2D([], [], color=MUTED, dashes=(3, 2), lw=1, label="outline at the start"),
-            Line2D([], [], color=MUTED, marker="o", markersize=3.5, label="path of the centroid"),
-        ]
+        entries.append(Line2D([], [], color=MUTED, marker="o", ms=3.5, label="path from its start"))
     if view.region is not None:
         entries.append(Line2D([], [], color=INK, dashes=(1, 2), lw=0.9, label="region searched"))
     if entries:

@@ -18,7 +18,7 @@ MUTED = "#666666"
 FAINT = "#D9D9D9"
 LAND = "#E3D9C3"
 COAST = "#9A8F76"
-CROWD = 60  # more sets than this get thinner lines and larger maps
+CROWD = 20  # more sets than this get thinner lines, larger maps and no first outlines
 NOTHING_FOUND = "No coherent set found"
 
 
