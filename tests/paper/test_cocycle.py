@@ -54,6 +54,13 @@ def test_multiplicities_and_the_kernel_of_a_non_invertible_cocycle():
     assert cocycle.spectrum(window=100, count=2).gaps[-1] == 0
 
 
+def test_a_band_of_unresolved_exponents_shows_its_width():
+    diagonal = np.exp([1, 0, -0.1, -0.2, -0.3])
+    spectrum = cs.Cocycle(lambda k: np.diag(diagonal)).spectrum(window=10)
+    np.testing.assert_allclose(spectrum.widths, [0, 0.3])
+    np.testing.assert_allclose(spectrum.gaps, [1, np.inf])
+
+
 def test_random_matrices_with_equal_exponents_share_a_subspace():
     logs = np.random.default_rng(0).normal([2, 0, 0], 0.5, (1000, 3))
     spectrum = cs.Cocycle([np.diag(row) for row in np.exp(logs)]).spectrum(window=1000)

@@ -146,6 +146,9 @@ def test_settings_that_are_too_small_are_reported():
     assert "sampling noise" in warnings_of(gyre, (16, 8), 0, window=4, lead=2, **few)
     assert "needs a lead of" in warnings_of(maps, 100, 0, window=20, lead=1)
     assert "is not carried onto" in warnings_of(maps, 100, (0, 1), window=4, lead=0, count=4)
+    assert "decays to nothing" in warnings_of(
+        cs.systems.single_map(), 6, 0, window=4, lead=2, count=4, points_per_box=99
+    )
 
 
 @pytest.mark.parametrize(
@@ -155,6 +158,7 @@ def test_settings_that_are_too_small_are_reported():
         ({"times": 0.5}, "whole number"),
         ({"window": 2.5}, "whole number"),
         ({"lead": 9}, "lead from 0"),
+        ({"point_per_box": 9}, "no option 'point_per_box'"),
         ({"count": 0}, "count must"),
         ({"grid": 10}, r"\.grid\(shape\)"),
         ({"dynamics": cs.Map(lambda k, x: x + 5, [(0, 1)])}, "All mass is lost"),

@@ -78,7 +78,7 @@ def coherence(
             By default no limit for a flow, and one step for a map.
         **options: For `ulam`, such as `points_per_box` and `time_step`.
     """
-    check_system(dynamics, grid)
+    check_system(dynamics, grid, options)
     instants = dynamics._checked_times(times)
     members = _checked_sets(sets, grid, instants)
     if horizon is None:

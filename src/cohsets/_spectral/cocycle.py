@@ -22,6 +22,7 @@ from cohsets._spectral.trust import equivariance_distance, warn_of_gaps
 
 _DEFAULT_COUNT = 8
 _BATCHES = 8
+_ULAM_OPTIONS = ("points_per_box", "points", "time_step", "precision", "seed")
 _DENSE_UP_TO = 128  # rows; below this the overhead of a sparse product exceeds its work
 
 
@@ -35,11 +36,14 @@ class Spectrum:
         multiplicities: The dimension of each one's subspace.
         gaps: From each exponent down to the next. The last is `inf` if there is no next, and 0
             if that exponent's multiplicity goes on beyond the `count` that was asked for.
+        widths: The range of the estimates whose mean each exponent is. One that is not small
+            beside the gaps is a band of many exponents that the window cannot tell apart.
     """
 
     exponents: np.ndarray
     multiplicities: np.ndarray
     gaps: np.ndarray
+    widths: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +100,7 @@ class Cocycle:
             weighted: Weight by the grid's measure; the paper does not.
             **options: For `ulam`, such as `points_per_box` and `time_step`.
         """
-        check_system(dynamics, grid)
+        check_system(dynamics, grid, options)
         if not (isinstance(interval, numbers.Real) and 0 < interval < math.inf):
             raise CohsetsError(f"interval must be a positive number; got {interval!r}.")
         return cls(
@@ -228,13 +232,17 @@ def _grouped(growth: np.ndarray, count: int, resolution: float | None) -> Spectr
             limit = np.maximum(2 / steps, 3 * error)
         drops = -np.diff(exponents)
         apart = drops > limit
-    groups = np.split(exponents[:count], np.flatnonzero(apart[: count - 1]) + 1)
-    means = np.array([group.mean() for group in groups])
+    ends = np.flatnonzero(apart[: count - 1])
+    groups = np.split(exponents[:count], ends + 1)
     last = math.inf
     if len(exponents) > count:
-        last = means[-1] - exponents[count] if apart[count - 1] else 0.0
-    gaps = np.append(-np.diff(means), last)
-    return Spectrum(means, np.array([len(group) for group in groups]), gaps)
+        last = drops[count - 1] if apart[count - 1] else 0.0
+    return Spectrum(
+        np.array([group.mean() for group in groups]),
+        np.array([len(group) for group in groups]),
+        np.append(drops[ends], last),
+        np.array([np.ptp(group) if group[0] > -np.inf else 0.0 for group in groups]),
+    )
 
 
 def whole(value: Any, name: str) -> int:
@@ -258,6 +266,11 @@ def checked_count(count: int, size: int) -> int:
     return int(count)
 
 
-def check_system(dynamics: Dynamics, grid: Grid) -> None:
+def check_system(dynamics: Dynamics, grid: Grid, options: dict[str, Any]) -> None:
     if not isinstance(dynamics, Dynamics) or not isinstance(grid, Grid):
         raise CohsetsError("Give a Flow, a Map or `read`'s result, and then its `.grid(shape)`.")
+    if unknown := sorted(options.keys() - _ULAM_OPTIONS):
+        raise CohsetsError(
+            f"There is no option {unknown[0]!r} here. Those for the Ulam matrices are "
+            f"{', '.join(_ULAM_OPTIONS)}."
+        )

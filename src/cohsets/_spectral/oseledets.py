@@ -82,12 +82,13 @@ def oseledets(
         times: One time, or several in increasing order.
         window: The paper's M, the time over which decay is measured.
         lead: The paper's N. Half the window is a good choice.
-        count: How many functions, counting the first, which is constant if weighted.
+        count: How many functions, counting the first. If weighted, and no mass is lost, that
+            one is constant.
         weighted: As for `modes`; the functions are then concentrations, and 0 where no mass
             arrives. The paper's plain method gives densities.
         **options: For `ulam`, such as `points_per_box` (the paper's Q) and `time_step`.
     """
-    check_system(dynamics, grid)
+    check_system(dynamics, grid, options)
     check_window(window, lead)
     count, instants = checked_count(count, grid.size - 1), _checked_times(times)
     points = Sampling.checked(

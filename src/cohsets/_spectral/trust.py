@@ -53,8 +53,12 @@ def warn_of_functions(
         gaps = np.nan_to_num(-np.diff(exponents), nan=np.inf, posinf=np.inf).min(axis=0)
     # Close times agree by continuity alone, so Δ is scaled up to the length of the lead.
     drift = errors * np.maximum(1, max(lead, window / 2) / np.diff(times))[:, None]
-    for j in range(int(weighted), len(gaps)):
-        if errors[:, j].max(initial=0) > _MOST_ERROR:
+    # In a closed system weighting separates the constant function exactly.
+    first = int(weighted and np.abs(exponents[:, 0]).max() * window < 1e-9)
+    for j in range(first, len(gaps)):
+        if np.isinf(exponents[:, j]).any():
+            warn(f"Function {j + 1} decays to nothing within the window. Use more boxes.")
+        elif errors[:, j].max(initial=0) > _MOST_ERROR:
             step = errors[:, j].argmax()
             warn(
                 f"Function {j + 1} at time {times[step]:g} is not carried onto the one at time "
@@ -63,7 +67,7 @@ def warn_of_functions(
                 "take those functions together and separate them with `seba`."
             )
         elif not len(errors) or drift[:, j].max() > _MOST_ERROR:
-            above = gaps[j - 1] if j > weighted else math.inf
+            above = gaps[j - 1] if j > first else math.inf
             warn_of_gaps(f"Function {j + 1}", above, gaps[j], window, lead)
 
 
