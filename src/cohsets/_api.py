@@ -54,8 +54,8 @@ def find(
         sets: Report this many, the best. By default all that meet the criteria.
         **options: Any other option of the command `cohsets find`, with underscores for hyphens:
             those of `read`; `step`, `window`, `lead`, `boxes`, `points_per_box`, `time_step`,
-            `precision`, `diffusion`, `min_coherence`, `min_compactness`, `min_contrast` and
-            `seed`; `workers`, `scheduler`, or a Dask `client`; and `cache`, a folder in which
+            `precision`, `diffusion`, `match`, `min_coherence`, `min_compactness`, `min_contrast`
+            and `seed`; `workers`, `scheduler`, or a Dask `client`; and `cache`, a folder in which
             to keep finished pieces so that a repeated call resumes.
     """
     given = {"start": start, "duration": duration, "region": region, "box_size": box_size}

@@ -30,9 +30,10 @@ class BackdropJob:
         plan = self.plan
         if plan.dynamics._discrete:
             return np.array([time, time + 1])
-        span = min(plan.window, plan.times[-1] - plan.times[0]) / 2
-        forward = time + span <= plan.times[-1] + 1e-9 * span
-        return np.clip([time, time + span if forward else time - span], *plan.times[[0, -1]])
+        span, first = plan.window / 2, plan.window_start(plan.times[0])
+        last = min(plan.window_start(plan.times[-1]) + plan.window, plan.dynamics.time_range[1])
+        forward = time + span <= last + 1e-9 * span
+        return np.clip([time, time + span if forward else time - span], first, last)
 
     def key(self, time: float) -> str | None:
         plan, ends = self.plan, self._ends(time)

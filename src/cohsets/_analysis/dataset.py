@@ -18,6 +18,7 @@ from cohsets._analysis.variables import attributes, axis_names
 from cohsets._analysis.view import View
 from cohsets._analysis.window import STORED_MODES
 from cohsets._geometry.neighbours import boundary_weights, grown
+from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Arrays
 from cohsets._sets.family import CURVE_POINTS, Criteria
@@ -70,6 +71,7 @@ class Record:
             }
         )
 
+    @stage("backdrops")
     def dataset(
         self, ranking: list[int], runner: Runner, events: Sequence[Event] | None = None
     ) -> xr.Dataset:
@@ -145,7 +147,7 @@ class Record:
                 area, touched = part.measure[own].sum(), links[own]
                 length = walls[own].sum() + touched.data[~np.isin(touched.indices, own)].sum()
                 centre = domain.centroid(part.centers[own], part.measure[own])
-                compactness = min(domain.ball_boundary(area) / max(length, 1e-300), 1)
+                compactness = min(domain.least_boundary(area) / max(length, 1e-300), 1)
                 shape = (
                     area,
                     domain.ball_radius(area),

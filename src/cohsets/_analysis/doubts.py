@@ -54,7 +54,7 @@ def explain_nothing(found: Findings, criteria: Criteria) -> None:
         best = max((c.family for c in found.candidates), key=lambda f: f.merit(criteria))
         reason = (
             f"the best candidate has coherence {best.worst_coherence:.2f}, compactness "
-            f"{best.compactness.min():.2f} and contrast {best.contrast:.1f}, where "
+            f"{best.compactness:.2f} and contrast {best.contrast:.1f}, where "
             f"{criteria.coherence:g}, {criteria.compactness:g} and {criteria.contrast:.1f} are "
             "needed. Try another window or smaller boxes; --sets shows the best regardless."
         )

@@ -3,6 +3,7 @@
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.window import FRESH_POINTS
 from cohsets._dynamics.gridded import GriddedFlow
+from cohsets._dynamics.runge_kutta import STAGES
 from cohsets._dynamics.tracks import Tracks
 from cohsets._runtime.memory import format_bytes, require_memory
 from cohsets._runtime.threads import thread_count
@@ -29,7 +30,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
         memory += dynamics.memory_for(start, start + plan.window)
     per_point = 0.0
     if plan.time_step and not isinstance(dynamics, Tracks):
-        stages = 4 * plan.window / plan.time_step * (2 if plan.precision == "float64" else 1)
+        stages = STAGES * plan.window / plan.time_step * (2 if plan.precision == "float64" else 1)
         per_point = stages * _PER_STAGE[kind] + times * _PER_POINT_AND_TIME
     per_box = (plan.sampling.count + FRESH_POINTS) * per_point + _PER_SEARCHED_BOX
     return 1 + windows * boxes * per_box / (workers or thread_count()), memory

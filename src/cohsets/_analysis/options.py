@@ -24,6 +24,7 @@ class Options:
     time_step: float | None = None
     precision: str = "auto"
     diffusion: float = 0.125
+    match: str = "mass"
     min_coherence: float | None = None
     min_compactness: float | None = None
     min_contrast: float | None = None
@@ -39,6 +40,7 @@ class Options:
         self._require("sets", Integral, lambda value: value > 0, "must be a positive whole number")
         self._require("seed", Integral, lambda value: value >= 0, "must be a whole number from 0")
         check_diffusion(self.diffusion)
+        self._require("match", str, ("mass", "measure").__contains__, "must be mass or measure")
         if self.box_size is not None and self.boxes is not None:
             raise CohsetsError("Give --box-size or --boxes, not both.")
 

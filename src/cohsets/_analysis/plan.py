@@ -16,6 +16,7 @@ from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.sampling import Sampling
+from cohsets._runtime.runner import Runner
 from cohsets._sets.family import Criteria
 
 _FEWEST_SEEDS = (8, 64, 512)
@@ -82,7 +83,7 @@ class Plan:
         }
 
 
-def make_plan(dynamics: Dynamics, options: Options, tracking: bool) -> Plan:
+def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
     """Everything but the time step, which takes some advection to choose."""
     first, last = dynamics._time_range
     if first == last:
@@ -111,7 +112,7 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool) -> Plan:
             return trajectory_scales.default_window(dynamics, start, longest)
         points = Grid(region.bounds, [_ROUGH_BOXES] * grid.ndim).centers
         points = points[dynamics._defined(points, start)]
-        return scales.default_window(dynamics, measured, points, start, longest)
+        return scales.default_window(dynamics, measured, points, start, longest, runner)
 
     schedule = _rolling if tracking else _single
     times, window, lead = schedule(dynamics, options, start, stirring_time)
@@ -150,8 +151,8 @@ def _single(
     else:
         duration = stirring_time(dynamics._time_range[1] - start)
     window = options.window or lead + duration
-    if window <= lead:
-        raise CohsetsError("--window must be longer than --lead, so that it reaches the start.")
+    if window < (lead + duration) * (1 - 1e-9):
+        raise CohsetsError("--window must be at least --lead plus --duration, to cover them both.")
     return (
         _times(dynamics, start, duration, options.step or _even(dynamics, duration)),
         window,

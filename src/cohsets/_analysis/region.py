@@ -93,7 +93,7 @@ class Region:
                 shift = low - side * ((count - round((high - low) / side)) // 2) - first
                 moved = domain.spherical or low < first or high > last
                 first, last = (first + shift, last + shift) if moved else (first, last)
-            elif self.given and fits and not isinstance(dynamics, Flow | Map):
+            elif fits and not isinstance(dynamics, Flow | Map):
                 (first, last), count = aligned, int(before + after)
             bounds.append((first, last))
             shape.append(count)

@@ -14,14 +14,16 @@ from cohsets._analysis.track import track
 from cohsets._dynamics.base import Dynamics
 from cohsets._errors import collecting
 from cohsets._operators.ulam import settle_step
+from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.threads import serial_blas
 
 _log = logging.getLogger("cohsets")
 
 
+@stage("plan")
 def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
-    plan = make_plan(dynamics, options, tracking)
+    plan = make_plan(dynamics, options, tracking, runner)
     require_fit(plan)
     # One step serves all windows, so it is the shortest that the record's two ends need.
     choices = []

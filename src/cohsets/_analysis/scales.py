@@ -12,6 +12,8 @@ from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
+from cohsets._runtime.runner import Runner
+from cohsets._runtime.store import piece_key
 
 _BOXES_PER_LENGTH = 5  # so about ten along an eddy's radius
 _BOXES_PER_NODE = 2.5  # finer boxes would resolve the interpolation and not the data
@@ -68,7 +70,7 @@ class Scales:
             for component in velocity
             for axis, step in enumerate(steps)
         )
-        inside, known = region.contains(nodes), np.isfinite(squares) & (weight > 0)
+        inside, known = region.contains(nodes), np.isfinite(squares + velocity[0]) & (weight > 0)
         filled = (weight * known)[inside].mean() if inside.any() else 1.0
         used = known & inside if (known & inside).sum() >= 25 else known
         squares, weight = np.asarray(squares)[used], weight[used] / max(weight[used].sum(), 1e-300)
@@ -96,7 +98,12 @@ def default_box_size(dynamics: Dynamics, region: Region, scales: Scales) -> np.n
 
 
 def default_window(
-    dynamics: Dynamics, scales: Scales, points: np.ndarray, start: float, longest: float
+    dynamics: Dynamics,
+    scales: Scales,
+    points: np.ndarray,
+    start: float,
+    longest: float,
+    runner: Runner,
 ) -> float:
     """The flow's own stirring time, shortened until half of `points` are still in the data."""
     if dynamics._discrete:
@@ -110,9 +117,12 @@ def default_window(
     window = window or rounded_duration(scales.window, dynamics._clock)
     if isinstance(dynamics, GriddedFlow) and len(points):
         times = start + np.linspace(0, window, 17)
-        step = min(window, scales.window) / 128
-        paths = dynamics._paths(points, times, step, "float32")
-        lasting = int((np.isfinite(paths[1:, :, 0]).mean(axis=1) >= 0.5).sum())
+        step = min(window, scales.window) / 64
+        paths = runner.once(
+            lambda: piece_key(dynamics._fingerprint(times, step), "paths", points, times, step),
+            lambda: {"x": dynamics._paths(points, times, step, "float32")[1:, :, 0]},
+        )
+        lasting = int((np.isfinite(paths["x"]).mean(axis=1) >= 0.5).sum())
         if lasting < 16:
             window = min(window, rounded_duration(window * max(lasting, 4) / 16, dynamics._clock))
     return window

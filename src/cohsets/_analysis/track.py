@@ -16,6 +16,7 @@ from cohsets._analysis.findings import Findings, Proven, without_overlaps
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.window import Window, WindowJob, nearest
 from cohsets._geometry.neighbours import grown
+from cohsets._geometry.sampling import Sampling
 from cohsets._operators.ulam import build_ulam
 from cohsets._runtime.runner import Runner
 from cohsets._sets.family import Criteria
@@ -23,7 +24,8 @@ from cohsets._sets.linking import LINKED, Linker
 
 _MEMORY = 1.5  # windows for which a set's water is followed after it was last seen
 _INERTIA = 0.25  # how much likeness to a known set adds to a candidate's merit
-_TOLERATED = 0.85  # shortfall that a known set may have before it counts as lost
+_LINK_POINTS = (100, 25, 27)  # one step spreads a box far less than a window does
+_TOLERATED = 0.92  # shortfall that a known set may have before it counts as lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,9 @@ class _Tracker:
         self.linker = Linker(plan.grid.measure, _MEMORY * plan.window)
         self.record = Record(plan, plan.criteria(Criteria()))
         self.region = plan.region.boxes(plan.grid)
+        self.sampling = Sampling.checked(
+            plan.grid.ndim, _LINK_POINTS[plan.grid.ndim - 1], "midpoint"
+        )
         self.totals: dict[int, float] = {}
         self.chosen: list[_Choice] = []
         self.now: float | None = None
@@ -92,7 +97,7 @@ class _Tracker:
         # The boxes that the window reaches do not depend on which sets were chosen, so their
         # matrix is reused when only a threshold changes.
         parts = [reached, np.setdiff1d(self.linker.boxes(), reached)]
-        stepping = np.array([before, time]), plan.sampling, plan.time_step, plan.precision
+        stepping = np.array([before, time]), self.sampling, plan.time_step, plan.precision
         matrices = [
             build_ulam(plan.dynamics, plan.grid, boxes, *stepping, self.runner).matrix
             for boxes in parts
@@ -119,6 +124,9 @@ class _Tracker:
         self.record.include(found)
         yield from (_Choice(proven, found.times) for proven in found.candidates)
 
+    def _in_region(self, choice: _Choice, window: Window) -> bool:
+        return bool(np.isin(choice.at(window.reported[0]), self.region).mean() >= 0.5)
+
     def _select(
         self, pool: list[_Choice], strays: list[_Choice], window: Window, criteria: Criteria
     ) -> list[_Choice]:
@@ -128,7 +136,7 @@ class _Tracker:
         for k, (choice, alike) in enumerate(zip(choices, likeness, strict=True)):
             family, known = choice.proven.family, alike >= LINKED
             passes = family.shortfall(criteria) >= (_TOLERATED if known else 1)
-            if passes and (known or k < len(pool)):
+            if passes and (known or (k < len(pool) and self._in_region(choice, window))):
                 ranked.append((family.merit(criteria) * (1 + _INERTIA * alike), choice))
         ranked.sort(key=lambda pair: -pair[0])
         sets = ([choice.at(time) for time in window.reported] for _, choice in ranked)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +19,12 @@ from cohsets._geometry.sampling import Sampling
 from cohsets._operators.transport import Transport
 from cohsets._operators.ulam import Ulam, build_ulam
 from cohsets._operators.weighting import image_mass, reciprocal
+from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Arrays, piece_key
-from cohsets._sets.family import Criteria
+from cohsets._sets.family import Criteria, LevelSets
 from cohsets._sets.proof import Proof
-from cohsets._sets.search import Candidate, distinct, evaluate, search
+from cohsets._sets.search import Candidate, Search, distinct
 
 FRESH_POINTS = 25
 STORED_MODES = 4
@@ -48,48 +50,49 @@ class WindowJob:
         span = self.plan.window
         if self.plan.dynamics._discrete:
             return window.start + np.arange(span + 1)
-        reported = window.reported[window.reported < window.start + span * (1 + 1e-9)]
+        reported = window.reported
         regular = window.start + np.linspace(0, span, _CHECKPOINTS)
         apart = np.abs(regular[:, None] - reported).min(axis=1) / span
         apart[[0, -1]] *= 1e5  # the ends are needed unless they are reported times themselves
         return np.union1d(reported, regular[apart > 0.1])
 
     def key(self, window: Window) -> str | None:
-        plan, times = self.plan, np.union1d(self.times(window), window.reported)
+        plan, times = self.plan, self.times(window)
         return piece_key(
             plan.dynamics._fingerprint(times, plan.time_step),
             *("window", plan.grid._fingerprint, plan.region, plan.tracking, plan.window),
             *(times, window.reported, window.seeds, plan.sampling.offsets),
             *(plan.time_step, plan.precision, plan.options.diffusion, plan.options.seed),
+            plan.options.match,
         )
 
     def compute(self, window: Window, runner: Runner) -> Arrays:
         plan, times = self.plan, self.times(window)
         seeds = plan.seeds(window.start) if window.seeds is None else window.seeds
-        decay, lost = transport(plan, seeds, times, runner)
-        criteria = Criteria.for_window(decay)
-        candidates, modes = search(decay, criteria)
+        with stage("matrices"):
+            decay, lost = transport(plan, seeds, times, runner)
+        with stage("search"):
+            criteria = Criteria.for_window(decay)
+            search = Search(criteria, plan.options.match, other_sizes=plan.tracking)
+            candidates, modes = search.run(decay)
         shown = [nearest(times, time) for time in window.reported]
-        functions = modes.initial[:, :STORED_MODES]
+        functions = decay.carried(modes.initial[:, :STORED_MODES] * decay.masses[0][:, None])
         judged = decay
-        if not plan.tracking and (plan.lead or not np.isclose(times[-1], window.reported[-1])):
-            # The window only chose the functions; the sets are judged over the reported times.
-            times = window.reported
-            times = np.arange(times[0], times[-1] + 1) if plan.dynamics._discrete else times
-            arrived = decay.masses[shown[0]] > 0
-            judged, _ = transport(plan, decay.boxes[arrived], times, runner)
-            pushed = _carrier(decay, shown[0], judged)
-            candidates = _judged_again(candidates, decay, pushed, judged, criteria)
-            functions, shown = pushed(functions), [nearest(times, t) for t in window.reported]
+        if not plan.tracking and (shown[0], shown[-1]) != (0, len(times) - 1):
+            # The window chooses the functions; their sets are judged over the reported times.
+            span = range(shown[0], shown[-1] + 1) if decay.chained else shown
+            times = times[span]
+            judged, _ = transport(plan, decay.boxes[decay.masses[shown[0]] > 0], times, runner)
+            candidates = _judged_again(candidates, decay, span, judged, search)
         return Findings(
             times=times,
             candidates=_proven(plan, candidates, judged, times, runner),
             contrast=criteria.contrast,
-            stretch=float(np.exp(np.quantile(decay.log_stretch[decay.seeded], 0.99))),
+            stretch=decay.most_stretch,
             singular_values=modes.values,
             lost=lost,
-            boxes=judged.boxes,
-            modes=np.array([_mode_values(judged, functions, t) for t in shown], np.float32),
+            boxes=decay.boxes,
+            modes=np.array([_mode_values(functions[t], decay.masses[t]) for t in shown]),
         ).to_arrays()
 
 
@@ -145,42 +148,40 @@ def _with_holes_filled(
     return [sparse.csc_array(leg + leg @ borrowed) for leg in legs], seeded
 
 
-def _mode_values(transport: Transport, functions: np.ndarray, time: int) -> np.ndarray:
-    mass = transport.masses[time]
-    carried = image_mass(transport.factors(time), functions * transport.masses[0][:, None])
-    values = np.full((STORED_MODES, len(mass)), np.nan)
-    values[: functions.shape[1]] = carried.T / np.where(mass > 0, mass, np.nan)
+def _mode_values(carried: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    values = np.full((STORED_MODES, len(mass)), np.nan, np.float32)
+    values[: carried.shape[1]] = carried.T / np.where(mass > 0, mass, np.nan)
     return values
 
 
-def _carrier(decay: Transport, time: int, later: Transport) -> Any:
-    """Takes functions at the start of `decay` to `time`, on the boxes of `later`."""
-    _, here, there = np.intersect1d(decay.boxes, later.boxes, return_indices=True)
-
-    def pushed(functions: np.ndarray) -> np.ndarray:
-        carried = image_mass(decay.factors(time), functions * decay.masses[0][:, None])
-        result = np.zeros((later.grid.size, functions.shape[1]))
-        result[there] = (carried * reciprocal(decay.masses[time])[:, None])[here]
-        return result
-
-    return pushed
-
-
 def _judged_again(
-    candidates: list[Candidate], decay: Transport, pushed: Any, later: Transport, criteria: Criteria
+    candidates: list[Candidate],
+    decay: Transport,
+    times: Sequence[int],
+    later: Transport,
+    search: Search,
 ) -> list[Candidate]:
-    """Contrast stays what the whole window showed: a short span cannot show any."""
+    """Sweep the candidates' functions, pushed to these times of `decay`, with `later`'s matrices.
+
+    Contrast stays what the whole window showed, since a short span cannot show any.
+    """
+    _, here, there = np.intersect1d(decay.boxes, later.boxes, return_indices=True)
     found = []
     for candidate in candidates:
-        function = np.zeros((decay.grid.size, 1))
-        function[np.searchsorted(decay.boxes, candidate.boxes), 0] = candidate.values
-        for again in evaluate(later, pushed(function).T, dataclasses.replace(criteria, contrast=0)):
-            contrast = candidate.family.contrast * min(candidate.family.shortfall(criteria), 1) ** 2
-            family = dataclasses.replace(again.family, contrast=contrast)
-            found.append(dataclasses.replace(again, family=family))
-    return distinct(found, criteria)
+        start = np.bincount(
+            np.searchsorted(decay.boxes, candidate.boxes), candidate.values, decay.grid.size
+        )
+        functions = np.zeros((len(times), later.grid.size), np.float32)
+        (pushed,) = decay.pushed(start[None], [time for time in times if time])
+        functions[:, there] = [pushed[time][here] for time in times]
+        levels = LevelSets(later, dict(enumerate(functions)), search.match)
+        if family := levels.best(dataclasses.replace(search.criteria, contrast=0)):
+            family = dataclasses.replace(family, contrast=candidate.family.contrast)
+            found.append(dataclasses.replace(candidate, family=family))
+    return distinct(found, search.criteria)
 
 
+@stage("proof")
 def _proven(
     plan: Plan, candidates: list[Candidate], judged: Transport, times: np.ndarray, runner: Runner
 ) -> list[Proven]:
@@ -188,7 +189,10 @@ def _proven(
         return []
     fresh, _ = transport(plan, judged.boxes[judged.seeded], times, runner, fresh=True)
     checked = [len(times) - 1] if plan.tracking else range(len(times))
-    proof, families = Proof(fresh, checked, plan.options.seed), [c.family for c in candidates]
+    proof, families = (
+        Proof(fresh, checked, plan.options.seed),
+        [f for c in candidates for f in (c.family, *c.other_sizes)],
+    )
     local = [[np.searchsorted(judged.boxes, boxes) for boxes in f.members] for f in families]
     held = np.array([[m[b].sum() for m, b in zip(judged.masses, f, strict=True)] for f in local])
     retained, control = proof.retained([f.members for f in families]), proof.controls(held[:, 0])

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+_PLAIN = {"diffusion": 0, "match": "measure"}  # as in the paper
 _PAPER_2D = {"boxes": (120, 60), "start": 0, "duration": 10, "lead": 40, "window": 80}
-_PAPER_1D = {"start": 0, "duration": 6, "lead": 10, "window": 20, "diffusion": 0, "sets": 2}
+_PAPER_1D = {"start": 0, "duration": 6, "lead": 10, "window": 20} | _PLAIN
 
 # name: (function of `cohsets.systems`, its arguments, the options of `find`)
 DEMOS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
-    "cylinder-flow": ("cylinder_flow", {}, _PAPER_2D | {"diffusion": 0}),
+    "cylinder-flow": ("cylinder_flow", {}, _PAPER_2D | _PLAIN | {"step": 10}),
     "cylinder-flow-printed": ("cylinder_flow", {"printed": True}, _PAPER_2D | {"time_step": 0.01}),
     "single-map": ("single_map", {}, _PAPER_1D | {"boxes": 120}),
     "periodic-maps": ("periodic_maps", {}, _PAPER_1D | {"boxes": 120}),

@@ -13,6 +13,7 @@ from cohsets._cli.console import plain, speaking
 from cohsets._cli.demos import DEFAULT, DEMOS
 from cohsets._cli.options import ANALYSIS, CLUSTER, with_options
 from cohsets._errors import CohsetsError
+from cohsets._runtime.progress import stage
 from cohsets._version import __version__
 
 app = typer.Typer(
@@ -125,7 +126,8 @@ def _analyse(kind: str, source: Any, output: Path, cache: bool, options: dict[st
         check_writable(output)
         command = shlex.join(["cohsets", *sys.argv[1:]])
         result = analyse(kind, source, options | {"cache": folder}, command)
-        result.save(output)
+        with stage("files"):
+            result.save(output)
         print(plain(str(result)))
         _log.info("Wrote %s; open report.html or overview.png", output)
 

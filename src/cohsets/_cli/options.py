@@ -40,8 +40,9 @@ _METHOD: _Table = {
     "time_step": (str, "6h", "Of the integrator. Default: for an error of a tenth of a box."),
     "precision": (str, "TYPE", "float32, float64 or auto, the default."),
     "diffusion": (float, "SHARE", "That a box gives to each neighbour. Default: 0.125."),
+    "match": (str, "mass|measure", "What a set keeps equal through time. Default: mass."),
     "min_coherence": (float, "SHARE", "Mass that a set must keep. Default: 0.8."),
-    "min_compactness": (float, "RATIO", "A disc's boundary over the set's. Default: 0.8."),
+    "min_compactness": (float, "RATIO", "A disc's boundary over the set's. Default: 0.85."),
     "min_contrast": (float, "RATIO", "Stretching along its boundary. Default: 1.5 to 3."),
     "seed": (int, "N", "Of the fresh test points and the controls. Default: 0."),
 }

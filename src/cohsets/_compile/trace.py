@@ -19,6 +19,7 @@ from cohsets._compile.functions import OPERATIONS
 from cohsets._compile.vector import Value
 
 _MOST_PATHS = 256
+_NUMBERS = (float, int, numbers.Real, np.bool_)
 _ALIASES = {
     "fabs": "absolute",
     "bitwise_and": "logical_and",
@@ -69,26 +70,28 @@ class _Tape:
         self.steps.append(step)
         return Symbol(self, len(self.steps) - 1)
 
-    def lift(self, value: Any) -> Symbol:
+    def index_of(self, value: Any) -> int:
+        if type(value) is Symbol:
+            return value.index
         if isinstance(value, np.ndarray) and value.size == 1:
-            value = value.item()
-        if isinstance(value, Symbol):
-            return value
-        if not isinstance(value, float | int | numbers.Real | np.bool_):
+            return self.index_of(value.item())
+        if not isinstance(value, _NUMBERS):
             raise Untraceable(f"it combines a coordinate with a {type(value).__name__}")
+        self.steps.append(("constant", len(self.constants)))
         self.constants.append(float(value))
-        return self.append("constant", len(self.constants) - 1)
+        return len(self.steps) - 1
 
     def apply(self, name: str, *operands: Any) -> Any:
-        if any(isinstance(x, np.ndarray) and x.ndim for x in operands):
-            each = np.frompyfunc(functools.partial(self.apply, name), len(operands), 1)
-            return each(*[np.asarray(x, dtype=object) for x in operands])
+        for operand in operands:
+            if isinstance(operand, np.ndarray) and operand.ndim:
+                each = np.frompyfunc(functools.partial(self.apply, name), len(operands), 1)
+                return each(*[np.asarray(x, dtype=object) for x in operands])
         if name in _REWRITES and (rewritten := _REWRITES[name](*operands)) is not None:
             return rewritten
         name = _ALIASES.get(name, name)
         if name not in OPERATIONS:
             raise Untraceable(f"it applies numpy.{name} to a coordinate")
-        return self.append(name, *[self.lift(x).index for x in operands])
+        return self.append(name, *map(self.index_of, operands))
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -207,7 +210,7 @@ def trace(function: Callable[..., Sequence[Any]], ndim: int) -> tuple[Program, l
         if paths > _MOST_PATHS:
             raise Untraceable(f"it has more than {_MOST_PATHS} ways through its `if` statements")
         tape.answers, tape.questions = list(answers), []
-        results = [tape.lift(value) for value in function(*inputs)]
+        results = [Symbol(tape, tape.index_of(value)) for value in function(*inputs)]
         given, questions = tape.answers, tape.questions
         for depth in reversed(range(len(answers), len(questions))):
             others = explore([*given[:depth], False])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cohsets._clock import Clock
 from cohsets._dynamics.data import Provenance
@@ -20,9 +21,6 @@ from cohsets._runtime.threads import thread_map
 Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
 """Takes points with one row per axis. For each later time it yields their positions, valid until
 the next is asked for, and, if any is lost, each one's status: 0, `EDGE` or `LAND`."""
-
-BLOCK_POINTS = 2**14
-"""Points that move together: enough to hide the cost of a call, and few enough for the L2 cache."""
 
 
 class Dynamics(ABC):
@@ -38,6 +36,8 @@ class Dynamics(ABC):
     _name = ""
     _time_range = (-math.inf, math.inf)
     _discrete = False
+    _block_points = 2**15
+    """Points that move together: enough to hide the cost of a call."""
     _single_is_enough = False
     """True where float32 cannot fail, so that it needs no check against float64."""
 
@@ -59,7 +59,7 @@ class Dynamics(ABC):
     def advect(
         self,
         points: Any,
-        times: Sequence[float],
+        times: ArrayLike,
         *,
         time_step: float | None = None,
         precision: str = "float64",
@@ -94,18 +94,17 @@ class Dynamics(ABC):
 
     def _paths(self, start: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
         move = self._mover(times, step, dtype)
-        paths = np.empty((len(times), *start.shape))
-        paths[0] = start
+        paths = np.empty((len(times), *start.shape[::-1]))
 
         def fill(first: int) -> None:
-            block = slice(first, first + BLOCK_POINTS)
-            for row, (positions, status) in zip(paths[1:], move(start[block].T), strict=True):
-                row[block] = positions.T
-                if status is not None:
-                    row[block][status != 0] = np.nan
+            block = slice(first, first + self._block_points)
+            own = paths[..., block]
+            own[0] = start[block].T
+            for row, (positions, status) in zip(own[1:], move(own[0]), strict=True):
+                row[:] = positions if status is None else np.where(status, np.nan, positions)
 
-        list(thread_map(fill, range(0, len(start), BLOCK_POINTS)))
-        return paths
+        list(thread_map(fill, range(0, len(start), self._block_points)))
+        return paths.swapaxes(1, 2)
 
     def _checked_times(self, times: Any) -> np.ndarray:
         try:
@@ -138,6 +137,10 @@ class Dynamics(ABC):
     def _fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
         """A digest of everything that movement over these times uses; None if that is unknown."""
         return None
+
+    def _longest_step(self, time: float) -> float:
+        """However small its error."""
+        return math.inf
 
     def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray] | None:
         """Axes, and the velocity at their nodes near this time, if there is such a thing."""

@@ -12,7 +12,7 @@ from cohsets._compile.math_module import with_numpy_math
 from cohsets._compile.trace import Program, Symbol, Untraceable, trace
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.formula_kernel import formula_kernel
-from cohsets._dynamics.runge_kutta import Schedule, padded_state
+from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._errors import CohsetsError, warn
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.locate import LAND
@@ -112,9 +112,9 @@ class _Formula(Dynamics):
         programs, which, constants = self._traced(schedule.instants)
         kernel = formula_kernel(programs, self.periodic, self._discrete, dtype)
         with np.errstate(over="ignore"):
-            table = np.hstack([schedule.coefficients, constants[schedule.instant_of_stage]])
+            table = np.hstack([schedule.coefficients, constants])
             table = table.astype(dtype)
-        which, stages = which[schedule.instant_of_stage], 1 if self._discrete else 4
+        stages = 1 if self._discrete else STAGES
         seams = np.column_stack([self._domain.lower, self._domain.extent]).astype(dtype)
 
         def advance(state: np.ndarray, first: int, steps: int) -> None:
@@ -132,7 +132,7 @@ class _Formula(Dynamics):
             f"{self._name} runs uncompiled and many times slower, because {why}. Apply only "
             "arithmetic, comparisons and NumPy's or math's elementary functions to the coordinates."
         )
-        times, domain = schedule.instants[schedule.instant_of_stage].tolist(), self._domain
+        times, domain = schedule.instants.tolist(), self._domain
         wraps, low, period = list(self.periodic), domain.lower[:, None], domain.extent[:, None]
 
         def advance(state: np.ndarray, first: int, steps: int) -> None:
@@ -140,12 +140,10 @@ class _Formula(Dynamics):
                 if self._discrete:
                     state[:] = evaluate(times[step], state.copy())
                 else:
-                    start, trial = state.copy(), state.copy()
-                    for stage in range(4 * step, 4 * step + 4):
-                        ahead, weight = schedule.coefficients[stage]
-                        rate = evaluate(times[stage], trial)
-                        state += weight * rate
-                        trial = start + ahead * rate
+                    start, rates = state.copy(), np.zeros((STAGES, *state.shape))
+                    for k, stage in enumerate(range(STAGES * step, STAGES * (step + 1))):
+                        rates[k] = rates[-1] = evaluate(times[stage], state.copy())
+                        state[:] = start + np.tensordot(schedule.coefficients[stage], rates, 1)
                 state[wraps] = (low + (state - low) % period)[wraps]
 
         return advance

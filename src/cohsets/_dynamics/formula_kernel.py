@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from cohsets._compile.trace import Program
 from cohsets._compile.vector import Kernel, Value
-from cohsets._dynamics.runge_kutta import Stepper, wrapped
+from cohsets._dynamics.runge_kutta import STAGES, Stepper, wrapped
 
-_CHUNK = 512  # points that go through all the steps together, within the L1 cache
+_CHUNK = 256  # points that go through all the steps together, within the L1 cache
 
 
 @functools.lru_cache(maxsize=256)
@@ -16,7 +16,7 @@ def formula_kernel(
 ) -> Callable[..., None]:
     """Advance `points` (a row of `count` per axis) in place by `steps` steps.
 
-    Each stage has a row of `width` numbers in `table`, its two Runge-Kutta coefficients and then
+    Each stage has a row of `width` numbers in `table`, its Runge-Kutta coefficients and then
     its constants, and the index of its program in `which`. `seams` has (low, period) per axis.
     """
     kernel = Kernel(
@@ -24,7 +24,7 @@ def formula_kernel(
         points="real", count="int", steps="int",
         table="real", width="int", which="int32", seams="real",
     )  # fmt: skip
-    ndim, stages, seams = len(periodic), 1 if discrete else 4, kernel["seams"]
+    ndim, stages, seams = len(periodic), 1 if discrete else STAGES, kernel["seams"]
 
     def fold(values: list[Value]) -> list[Value]:
         return [
@@ -39,28 +39,31 @@ def formula_kernel(
             kernel.call("smin", kernel["count"] - first, _CHUNK),
             state=[points + axis * kernel["count"] for axis in range(ndim)],
             trial=[kernel.scratch(_CHUNK) for _ in range(ndim)],
-            total=[kernel.scratch(_CHUNK) for _ in range(ndim)],
+            rates=[kernel.scratch(_CHUNK * (STAGES - 1)) for _ in range(ndim)],
+            stride=_CHUNK,
         )
         stepper.begin()
         with kernel.loop(0, kernel["steps"] * stages, stages) as step:
-            with kernel.loop(step, step + stages) as stage:
+            with kernel.loop(0, stages) as stage:
                 for index, program in enumerate(programs):
-                    with kernel.when(kernel["which"][stage].compare("==", index)):
-                        _emit_stage(stepper, program, stage, discrete)
+                    with kernel.when(kernel["which"][step + stage].compare("==", index)):
+                        _emit_stage(stepper, program, step, stage, discrete)
             stepper.end_step(fold)
     return kernel.compile()
 
 
-def _emit_stage(stepper: Stepper, program: Program, stage: Value, discrete: bool) -> None:
+def _emit_stage(
+    stepper: Stepper, program: Program, step: Value, stage: Value, discrete: bool
+) -> None:
     kernel = stepper.kernel
-    row = kernel["table"] + stage * kernel["width"]
-    columns = {step[1] for step in program.steps if step[0] == "constant"}
-    constants = {column: kernel.broadcast(row[2 + column]) for column in sorted(columns)}
-    coefficients = [row[0], row[1]]
+    row = kernel["table"] + (step + stage) * kernel["width"]
+    columns = {operands[0] for name, *operands in program.steps if name == "constant"}
+    constants = {column: kernel.broadcast(row[STAGES + column]) for column in sorted(columns)}
+    coefficients = [row[j] for j in range(STAGES)]
     with kernel.loop(0, stepper.count, kernel.lanes) as at:
         values = program.emit([array[at] for array in stepper.trial], constants.__getitem__)
         if discrete:
-            for total, value in zip(stepper.total, values, strict=True):
-                total[at] = value
+            for trial, value in zip(stepper.trial, values, strict=True):
+                trial[at] = value
         else:
-            stepper.absorb(at, values, coefficients)
+            stepper.absorb(at, stage, values, coefficients)

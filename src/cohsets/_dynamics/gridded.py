@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ import numpy as np
 
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.data import VelocityField
-from cohsets._dynamics.gridded_kernel import gridded_kernel, work_rows
-from cohsets._dynamics.runge_kutta import Schedule, padded_state
+from cohsets._dynamics.gridded_kernel import FRAMES, gridded_kernel, work_rows
+from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import GAP, frame_weights, gap_ratios
 from cohsets._errors import CohsetsError, warn
@@ -21,6 +22,7 @@ from cohsets._runtime.memory import require_memory
 from cohsets._runtime.threads import thread_map
 
 _LONGEST_GAP = 10.0
+_CELLS_PER_STEP = 5  # stages are up to 0.3 steps apart, and a node of land closes two cells
 
 
 @dataclass(eq=False)
@@ -35,6 +37,7 @@ class _Frame:
 class GriddedFlow(Dynamics):
     """Velocity on a grid, interpolated by cubics in space and time and never extrapolated."""
 
+    _block_points = 2**13  # the kernel's working rows then fit in the L2 cache
     _single_is_enough = True  # points are held in units of cells, so no number is large
 
     def __init__(self, field: VelocityField) -> None:
@@ -46,7 +49,7 @@ class GriddedFlow(Dynamics):
         self._name = next(iter(field.provenance.inputs), "gridded flow")
         self._time_range = (float(field.times[0]), float(field.times[-1]))
         self._frames: dict[int, _Frame] = {}
-        self._most_frames = 8
+        self._most_frames = FRAMES
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,22 +82,22 @@ class GriddedFlow(Dynamics):
 
     def memory_for(self, start: float, end: float) -> float:
         """Bytes for the frames, and their splines, that these times need."""
-        count = np.ptp(np.searchsorted(self.field.times, [start, end])) + 7
+        count = np.ptp(np.searchsorted(self.field.times, [start, end])) + FRAMES
         return float(count * (4.0 * self._splines.frame_size + 13 * self._splines.nodes))
 
     def _window(self, start: float, end: float) -> list[int]:
         """The frames that these times need. A frame with no data counts as a missing step."""
         times, show = self.field.times, self._clock.label
         first, last = np.searchsorted(times, start, "right"), np.searchsorted(times, end)
-        count = max(int(last - first), 0) + 8
+        count = max(int(last - first), 0) + FRAMES + 2
         require_memory(
             self.memory_for(start, end),
             f"Holding {count} fields of {self._splines.nodes:,} nodes",
             "Shorten --duration, or cut the file down to the area that you need.",
         )
         self._most_frames = max(self._most_frames, count)
-        before = self._with_data(range(first - 1, -1, -1), 3)
-        after = self._with_data(range(last, len(times)), 3)
+        before = self._with_data(range(first - 1, -1, -1), FRAMES // 2)
+        after = self._with_data(range(last, len(times)), FRAMES // 2)
         inside = self._with_data(range(first, last), count)
         if not (before and after):
             where = f"at or before {show(start)}" if not before else f"at or after {show(end)}"
@@ -128,6 +131,15 @@ class GriddedFlow(Dynamics):
     def _nearest(self, time: float) -> _Frame:
         indices = self._window(time, time)
         return self.frame(min(indices, key=lambda index: abs(self.field.times[index] - time)))
+
+    def _longest_step(self, time: float) -> float:
+        """Land is looked for at every stage, so stages must not be far enough apart to jump it."""
+        frame = self._nearest(time)
+        cell = self.spacing
+        if self._domain.spherical:
+            cell = np.full(2, 1000 * self._domain.meridian_km(cell[1]))
+        fast = np.quantile((np.abs(frame.velocity[:, frame.valid]).T / cell).max(axis=1), 0.99)
+        return math.inf if frame.valid.all() or not fast else float(_CELLS_PER_STEP / fast)
 
     def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity
@@ -169,10 +181,7 @@ class GriddedFlow(Dynamics):
             previous = valid
 
         schedule = Schedule.of_flow(times, step)
-        # The last instant of a step belongs to the interval that the step lies in.
-        instants = schedule.instants[schedule.instant_of_stage].reshape(-1, 4)
-        instants += 1e-9 * (instants[:, 1:2] - instants)
-        interval, used, weights = frame_weights(frame_times, instants.ravel())
+        interval, used, weights = frame_weights(frame_times, schedule.instants)
         table = np.hstack([schedule.coefficients, weights]).astype(dtype)
         addresses = np.column_stack([_addresses(fields)[used], _addresses(masks)[interval]])
         kernel = gridded_kernel(tuple(splines.periodic), bool(splines.on_sphere), dtype)
@@ -187,7 +196,7 @@ class GriddedFlow(Dynamics):
                 own.patch = np.zeros(splines.frame_size, dtype)
 
             def advance(first: int, steps: int) -> None:
-                stages = (table[4 * first :], addresses[4 * first :])
+                stages = (table[STAGES * first :], addresses[STAGES * first :])
                 kernel(work, work.shape[1], steps, *stages, own.patch, splines.strides, axes)
 
             for _ in schedule.run(advance):

@@ -12,14 +12,14 @@ from collections.abc import Callable, Sequence
 
 from cohsets._compile.functions import arctan2
 from cohsets._compile.vector import BYTE, INT32, INT64, Array, Kernel, Value
-from cohsets._dynamics.runge_kutta import Stepper, wrapped
+from cohsets._dynamics.runge_kutta import STAGES, Stepper, wrapped
 from cohsets._geometry.locate import EDGE, LAND
 
-FRAMES = 6
+FRAMES = 8
 """Frames that contribute to the velocity at one time."""
 _BATCH = 256
 _EDGE_TOLERANCE = 1e-3  # cells
-_NODES_PER_POINT = 6  # a larger patch costs more to blend than it saves
+_NODES_PER_POINT = 8  # a larger patch costs more to blend than it saves
 
 
 def channels(components: int) -> int:
@@ -28,8 +28,8 @@ def channels(components: int) -> int:
 
 
 def work_rows(ndim: int, on_sphere: bool) -> int:
-    """Rows after the state: status, trial points, totals and grid coordinates."""
-    return 1 + 2 * (3 if on_sphere else ndim) + ndim
+    """Rows after the state: status, grid coordinates, trial points and earlier rates."""
+    return 1 + STAGES * (3 if on_sphere else ndim) + ndim
 
 
 @functools.cache
@@ -37,7 +37,7 @@ def gridded_kernel(periodic: tuple[bool, ...], on_sphere: bool, dtype: str) -> C
     """Advance the points in `work` in place by `steps` steps.
 
     Points are in units of cells, or unit vectors `on_sphere`. Each stage has a row in `table`
-    (two Runge-Kutta coefficients and a weight for each frame) and one in `addresses` (each frame,
+    (its Runge-Kutta coefficients and a weight for each frame) and one in `addresses` (each frame,
     then the mask of valid cells). `strides` counts nodes per step along each axis. `axes` has, for
     each, the number of cells and, on the sphere, the scale and offset from radians to cells.
     """
@@ -48,9 +48,9 @@ def gridded_kernel(periodic: tuple[bool, ...], on_sphere: bool, dtype: str) -> C
     )  # fmt: skip
     emitter = _Emitter(kernel, periodic, on_sphere)
     emitter.stepper.begin()
-    with kernel.loop(0, 4 * kernel["steps"], 4) as step:
-        with kernel.loop(step, step + 4) as stage:
-            emitter.stage(stage)
+    with kernel.loop(0, STAGES * kernel["steps"], STAGES) as step:
+        with kernel.loop(0, STAGES) as stage:
+            emitter.stage(step, stage)
         emitter.stepper.end_step(emitter.fold)
     return kernel.compile()
 
@@ -91,9 +91,11 @@ class _Emitter:
         rows = (kernel["work"].by(kernel.lanes) + row * self.count for row in itertools.count())
         state = list(itertools.islice(rows, self.components))
         self.status = next(rows)
-        trial, total = (list(itertools.islice(rows, self.components)) for _ in range(2))
         self.position = list(itertools.islice(rows, self.ndim))
-        self.stepper = Stepper(kernel, self.count, state, trial, total)
+        trial, rates = (list(itertools.islice(rows, self.components)) for _ in range(2))
+        self.stepper = Stepper(
+            kernel, self.count, state, trial, rates, self.components * self.count
+        )
         self.cells = [kernel["axes"][3 * axis] for axis in range(self.ndim)]
         self.strides = [kernel["strides"][axis] for axis in range(self.ndim)]
         # A point's stencil is rows of four nodes along x; these say where each row starts.
@@ -113,13 +115,16 @@ class _Emitter:
         parts = zip(position, self.cells, self.periodic, strict=True)
         return [wrapped(x, 0, cells) if wraps else x for x, cells, wraps in parts]
 
-    def stage(self, stage: Value) -> None:
+    def stage(self, step: Value, stage: Value) -> None:
         kernel = self.kernel
-        row, addresses = kernel["table"] + stage * (2 + FRAMES), kernel["addresses"]
-        addresses = addresses + stage * (FRAMES + 1)
+        row, addresses = kernel["table"] + (step + stage) * (STAGES + FRAMES), kernel["addresses"]
+        addresses = addresses + (step + stage) * (FRAMES + 1)
         frames = [kernel.array_at(addresses[f], kernel.real) for f in range(FRAMES)]
-        weights = [row[2 + f] for f in range(FRAMES)]
-        mask, coefficients = kernel.array_at(addresses[FRAMES], BYTE), [row[0], row[1]]
+        weights = [row[STAGES + f] for f in range(FRAMES)]
+        mask, coefficients = (
+            kernel.array_at(addresses[FRAMES], BYTE),
+            [row[j] for j in range(STAGES)],
+        )
         ranges = self._find_cells()
         nodes = math.prod(stop - start for start, stop in ranges)
         blended = nodes < self.count * _NODES_PER_POINT
@@ -133,7 +138,7 @@ class _Emitter:
             with kernel.when(~blended):
                 wide = [frame.by(4 * self.channels) for frame in frames]
                 self._sum_rows(size, mask, lambda at: _weighted_sum(weights, [f[at] for f in wide]))
-            self._finish_batch(first, size, coefficients)
+            self._finish_batch(first, size, stage, coefficients)
 
     def _find_cells(self) -> list[tuple[Value, Value]]:
         """Put the trial points in grid coordinates; returns the range of nodes that they need."""
@@ -212,7 +217,9 @@ class _Emitter:
             weights = [array.by(None)[at] for array in self.row_weights]
             self.sums.by(width)[at * width] = _weighted_sum(weights, rows)
 
-    def _finish_batch(self, first: Value, size: Value, coefficients: list[Value]) -> None:
+    def _finish_batch(
+        self, first: Value, size: Value, stage: Value, coefficients: list[Value]
+    ) -> None:
         kernel, width = self.kernel, 4 * self.channels
         with kernel.loop(0, size, kernel.lanes) as at:
             packed = [self.sums[at * width + part * kernel.lanes] for part in range(width)]
@@ -225,4 +232,4 @@ class _Emitter:
                 kernel.where(alive, _weighted_sum(weights, fields[c :: self.channels]), 0)
                 for c in range(self.components)
             ]
-            self.stepper.absorb(first + at, rates, coefficients)
+            self.stepper.absorb(first + at, stage, rates, coefficients)

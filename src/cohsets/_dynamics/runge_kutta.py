@@ -1,4 +1,8 @@
-"""The classical fourth-order Runge-Kutta method, with one step shared by all points."""
+"""The fifth-order Runge-Kutta method of Cash and Karp, with one step shared by all points.
+
+For an error of a tenth of a box it needs about a third fewer evaluations than the classical
+fourth-order method.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,10 +13,19 @@ from cohsets._compile.machine import aligned_empty
 from cohsets._compile.vector import Array, Kernel, Value
 from cohsets._runtime.threads import check_interrupt
 
-_NODES = np.array([0, 1, 1, 2])  # in half steps
-_AHEAD = np.array([0.5, 0.5, 1, 0])
-_WEIGHTS = np.array([1, 2, 2, 1]) / 6
-_STEPS_PER_CALL = 64  # a kernel cannot be interrupted, so each call is kept short
+STAGES = 6
+_NODES = np.array([0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8])
+# Row s combines the rates of stages 0 to s into the next trial point; the last is the step's end.
+_TABLEAU = [
+    [1 / 5],
+    [3 / 40, 9 / 40],
+    [3 / 10, -9 / 10, 6 / 5],
+    [-11 / 54, 5 / 2, -70 / 27, 35 / 27],
+    [1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096],
+    [37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771],
+]
+_ROWS = np.array([[*row[:-1], *[0] * (STAGES - len(row)), row[-1]] for row in _TABLEAU])
+_STEPS_PER_CALL = 48  # a kernel cannot be interrupted, so each call is kept short
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +33,23 @@ class Schedule:
     """The steps from the first output time to the last."""
 
     instants: np.ndarray
-    """The distinct times at which velocity is needed."""
-    instant_of_stage: np.ndarray
+    """The time of each stage."""
     coefficients: np.ndarray
-    """For each stage: how far ahead the next trial point lies, and the stage's weight."""
+    """For each stage: the weights of the first five stages' rates, and then of its own."""
     ends: np.ndarray
     """Number of steps taken by each output time, starting with 0."""
 
     @classmethod
     def of_flow(cls, times: np.ndarray, step: float) -> "Schedule":
         counts = np.maximum(1, np.ceil(np.abs(np.diff(times)) / step - 1e-9)).astype(int)
-        halves = np.repeat(np.diff(times) / counts / 2, 2 * counts)
+        sizes = np.repeat(np.diff(times) / counts, counts)[:, None]
         pieces = zip(times[:-1], times[1:], counts, strict=True)
-        instants = [np.linspace(a, b, 2 * n, endpoint=False) for a, b, n in pieces]
-        sizes = 2 * halves[::2, None]
+        starts = np.concatenate([np.linspace(a, b, n, endpoint=False) for a, b, n in pieces])
+        # Stages keep just inside their step, so that a jump in time falls between two steps.
+        margin = np.minimum(8 * np.spacing(np.abs(times).max()) / np.abs(sizes), 0.01)
         return cls(
-            np.concatenate([*instants, times[-1:]]),
-            (2 * np.arange(counts.sum())[:, None] + _NODES).ravel(),
-            np.stack([(sizes * _AHEAD).ravel(), (sizes * _WEIGHTS).ravel()], axis=1),
+            (starts[:, None] + sizes * _NODES.clip(margin, 1 - margin)).ravel(),
+            (sizes[..., None] * _ROWS).reshape(-1, STAGES),
             np.concatenate([[0], np.cumsum(counts)]),
         )
 
@@ -45,7 +57,7 @@ class Schedule:
     def of_map(cls, times: np.ndarray) -> "Schedule":
         instants = np.arange(int(times[0]), int(times[-1]))
         count = len(instants)
-        return cls(instants, np.arange(count), np.zeros((count, 2)), (times - times[0]).astype(int))
+        return cls(instants, np.zeros((count, STAGES)), (times - times[0]).astype(int))
 
     def run(self, advance: Callable[[int, int], None]) -> Iterator[None]:
         """Call `advance(first step, number of steps)`, and yield at each output time."""
@@ -65,28 +77,31 @@ class Stepper:
     state: Sequence[Array]
     trial: Sequence[Array]
     """Where the current stage evaluates the velocity."""
-    total: Sequence[Array]
+    rates: Sequence[Array]
+    """Of the earlier stages, `stride` apart."""
+    stride: Value | int
 
     def begin(self) -> None:
-        self._copy(self.state, lambda values: values)
+        with self.kernel.loop(0, self.count, self.kernel.lanes) as at:
+            for state, trial, rates in zip(self.state, self.trial, self.rates, strict=True):
+                trial[at] = state[at]
+                for stage in range(STAGES - 1):
+                    rates[at + stage * self.stride] = 0
 
-    def absorb(self, at: Value, rates: Sequence[Value], coefficients: Sequence[Value]) -> None:
-        """Take in one vector of the velocity at the trial points."""
-        ahead, weight = coefficients
-        for state, trial, total, rate in zip(
-            self.state, self.trial, self.total, rates, strict=True
-        ):
-            total[at] = total[at] + weight * rate
-            trial[at] = state[at] + ahead * rate
+    def absorb(self, at: Value, stage: Value, now: Sequence[Value], row: Sequence[Value]) -> None:
+        """Take in one vector of the velocity at the trial points; `row` has the coefficients."""
+        slot = self.kernel.call("smin", stage, STAGES - 2) * self.stride  # the last is not reused
+        for state, trial, rates, rate in zip(self.state, self.trial, self.rates, now, strict=True):
+            # Summed apart from the state, so that small terms are not rounded away one by one.
+            earlier = (row[j] * rates[at + j * self.stride] for j in range(1, STAGES - 1))
+            trial[at] = state[at] + (sum(earlier, row[0] * rates[at]) + row[-1] * rate)
+            rates[at + slot] = rate
 
     def end_step(self, fold: Callable[[list[Value]], list[Value]]) -> None:
         """Accept the step; `fold` brings points back across seams."""
-        self._copy(self.total, fold)
-
-    def _copy(self, source: Sequence[Array], fold: Callable[[list[Value]], list[Value]]) -> None:
         with self.kernel.loop(0, self.count, self.kernel.lanes) as at:
-            for axis, value in enumerate(fold([array[at] for array in source])):
-                self.state[axis][at] = self.trial[axis][at] = self.total[axis][at] = value
+            for axis, value in enumerate(fold([array[at] for array in self.trial])):
+                self.state[axis][at] = self.trial[axis][at] = value
 
 
 def wrapped(x: Value, low: Value | float, period: Value) -> Value:

@@ -14,6 +14,7 @@ from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain, lon_lat, unit_vect
 
 _MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
 _POLAR_LATITUDE = 80
+_SPARE = 64  # numbers after a frame, into which the kernel's last vector may reach
 
 
 class SplineGrid:
@@ -47,7 +48,7 @@ class SplineGrid:
         self.components = 3 if self.on_sphere else len(self.axes)
         self.strides = np.cumprod([1, *(self.cells[:-1] + 3)]).astype(np.int64)
         self.nodes = math.prod((self.cells + 3).tolist())
-        self.frame_size = self.nodes * channels(self.components) + 16
+        self.frame_size = self.nodes * channels(self.components) + _SPARE
         self._nearest: tuple[np.ndarray, tuple[np.ndarray, ...]] | None = None
 
     def kernel_axes(self, dtype: str) -> np.ndarray:
@@ -99,7 +100,7 @@ class SplineGrid:
             values = values[(slice(None),) * axis + (slice(_MARGIN - 1, _MARGIN + cells + 2),)]
         frame = aligned_empty((self.frame_size,), dtype)
         frame[:] = 0
-        frame[:-16].reshape(*values.shape[:0:-1], -1)[..., : self.components] = values.T
+        frame[:-_SPARE].reshape(*values.shape[:0:-1], -1)[..., : self.components] = values.T
         return frame
 
     def _filled(self, velocity: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ def choose_step(
     exact = precision if dynamics._single_is_enough else "float64"
     pilot = _Pilot(dynamics, points, box_size, times[0], times[-1])
     if step is None:
-        step = pilot.search(exact)
+        step = pilot.search(exact, dynamics._longest_step(times[0]))
     if precision == "auto":
         precision = "float32" if pilot.error(step, "float32", step, exact) < 0.5 else "float64"
     return step, precision
@@ -84,10 +84,10 @@ class _Pilot:
         errors = [np.quantile(e[j], 0.99) for e, j in zip(error, judged, strict=True) if j.any()]
         return float(max(errors, default=0.0))
 
-    def search(self, dtype: str) -> float:
+    def search(self, dtype: str, longest: float) -> float:
         if not len(self.points):
             return abs(self.times[1] - self.times[0])
-        steps = 2
+        steps = max(1, math.ceil(abs(self.times[1] - self.times[0]) / longest))
         while steps * _CHECKPOINTS <= _MOST_STEPS:
             interval = abs(self.times[1] - self.times[0])
             # The two steps are incommensurate, so that periodic forcing cannot hide from both.
@@ -96,11 +96,11 @@ class _Pilot:
                 return interval / steps
             if error <= 0.9:  # nearly every twin has parted before the first checkpoint
                 self.times = np.linspace(self.times[0], self.times[1], _CHECKPOINTS + 1)
-                steps = max(2, steps // _CHECKPOINTS)
+                steps = max(1, steps // _CHECKPOINTS)
                 if interval < 1e-9 * abs(self.times[0]) or interval < 1e-30:
                     break
                 continue
-            steps = math.ceil(steps * min(max(error**0.25, 1.15), 2))
+            steps = math.ceil(steps * min(max(error**0.2, 1.15), 3))
         raise CohsetsError(
             f"No time step gave a settled answer in {_MOST_STEPS:,} steps; the velocity may be "
             "discontinuous, singular or random. Set --time-step, or shorten --duration."

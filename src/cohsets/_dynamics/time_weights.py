@@ -1,7 +1,8 @@
 """Interpolation between frames that is local, has a continuous slope and is of fourth order.
 
-Each interval is a cubic Hermite piece whose slopes come from the five nearest frames. A global
-spline would be no more accurate, and would make the answer depend on how much of a record is read.
+Each interval is a cubic Hermite piece whose slopes are those of splines through the seven nearest
+frames. That is as accurate as one spline through them all, and does not make the answer depend on
+how much of a record is read.
 """
 
 import numpy as np
@@ -22,15 +23,15 @@ def gap_ratios(times: np.ndarray) -> np.ndarray:
 
 
 def _slope_weights(times: np.ndarray, node: int) -> np.ndarray:
-    """Derivative at `times[node]` of the polynomial through the frames around it."""
-    first = max(0, min(node - 2, len(times) - 5))
-    near, at = times[first : first + 5], node - first
-    apart = near[:, None] - near + np.eye(len(near))
-    barycentric = 1 / apart.prod(axis=1)
-    local = barycentric / barycentric[at] / apart[at]
-    local[at] -= local.sum()
+    """Derivative at `times[node]` of the not-a-knot cubic spline through the frames around it."""
+    first = max(0, min(node - FRAMES // 2 + 1, len(times) - FRAMES + 1))
+    near = times[first : first + FRAMES - 1]
+    x = (near - times[node]) / np.ptp(near)
+    # Each knot's term is zero on the node's side, so only the linear term has a slope there.
+    knots = [np.maximum((x - knot) * (1 if knot >= 0 else -1), 0) ** 3 for knot in x[2:-2]]
+    basis = np.array([*(x**power for power in range(min(4, len(x)))), *knots])
     weights = np.zeros(len(times))
-    weights[first : first + 5] = local
+    weights[first : first + len(x)] = np.linalg.solve(basis, np.eye(len(x))[1]) / np.ptp(near)
     return weights
 
 
@@ -41,7 +42,7 @@ def frame_weights(times: np.ndarray, instants: np.ndarray) -> tuple[np.ndarray, 
     weights = np.zeros((len(instants), FRAMES))
     gaps = gap_ratios(times) > GAP
     for k in np.unique(interval):
-        first = max(0, min(k - 2, len(times) - FRAMES))
+        first = max(0, min(k - FRAMES // 2 + 1, len(times) - FRAMES))
         near, j, here = times[first : first + FRAMES], k - first, interval == k
         length, unit = near[j + 1] - near[j], np.eye(len(near))
         s = ((instants[here] - near[j]) / length)[:, None]

@@ -126,12 +126,17 @@ class Domain:
         """Radius of the interval, disc or ball of this measure."""
         return (measure / (2.0, np.pi, 4 * np.pi / 3)[self.ndim - 1]) ** (1 / self.ndim)
 
-    def ball_boundary(self, measure: Any) -> Any:
-        """The least boundary that can hold this measure away from walls."""
-        flat = self.ndim * measure / self.ball_radius(measure)
+    def least_boundary(self, measure: Any) -> Any:
+        """Of any set of this measure: a ball's, or that of a band or tube around a periodic axis."""
+        ndim, least = self.ndim, self.ndim * measure / self.ball_radius(measure)
         if self.spherical:
-            return flat * np.sqrt(np.maximum(1 - measure / (4 * np.pi * EARTH_RADIUS_KM**2), 0))
-        return flat
+            return least * np.sqrt(np.maximum(1 - measure / (4 * np.pi * EARTH_RADIUS_KM**2), 0))
+        periods = np.sort(self.periods[self.periods > 0])
+        if ndim == 3 and len(periods):
+            least = np.minimum(least, 2 * np.sqrt(np.pi * measure * periods[0]))
+        if len(periods) >= ndim - 1:
+            least = np.minimum(least, 2 * periods[: ndim - 1].prod())
+        return least
 
     @staticmethod
     def meridian_km(degrees: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cohsets._compile.scalar import jit
-from cohsets._dynamics.base import BLOCK_POINTS, Dynamics, Mover
+from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, locate
 from cohsets._geometry.sampling import Sampling
@@ -86,7 +86,7 @@ class CountJob:
                 result[names[2]] = result[names[2]].astype(np.min_scalar_type(count))
             return result
 
-        return in_blocks(count_block, piece, max(1, BLOCK_POINTS // count))
+        return in_blocks(count_block, piece, max(1, self.dynamics._block_points // count))
 
 
 @jit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -27,21 +28,23 @@ def block_width(count: int, dtype: Any) -> int:
 def _kernel(dtype: str, registers: int) -> Callable[..., None]:
     """out = matrix @ x for rows `start` to `stop`; each entry multiplies a whole row of x."""
     kernel = Kernel(
-        dtype, registers,
+        dtype,
         indptr="int64", indices="int32", data="real", x="real", out="real",
         width="int", start="int", stop="int",
     )  # fmt: skip
     x, out, width = kernel["x"].by(kernel.lanes), kernel["out"].by(kernel.lanes), kernel["width"]
-    ways = _MOST_REGISTERS // registers  # independent sums, so that additions need not wait
-    sums = [kernel.scratch(kernel.lanes) for _ in range(ways)]
+    ways = 4 if registers == 1 else 2  # independent sums, so that additions need not wait
+    columns = range(0, registers * kernel.lanes, kernel.lanes)
+    sums = {column: [kernel.scratch(kernel.lanes) for _ in range(ways)] for column in columns}
 
     def add(way: int, entry: Any) -> None:
-        row = kernel["indices"][entry].to(INT64)
-        sums[way][0] = sums[way][0] + kernel["data"][entry] * x[row * width]
+        row, factor = x + kernel["indices"][entry].to(INT64) * width, kernel["data"][entry]
+        for column, totals in sums.items():
+            totals[way][0] = totals[way][0] + factor * row[column]
 
     with kernel.loop(kernel["start"], kernel["stop"]) as row:
         first, last = kernel["indptr"][row], kernel["indptr"][row + 1]
-        for total in sums:
+        for total in itertools.chain(*sums.values()):
             total[0] = 0
         rest = last - ((last - first) & (ways - 1))
         with kernel.loop(first, rest, ways) as entry:
@@ -49,62 +52,64 @@ def _kernel(dtype: str, registers: int) -> Callable[..., None]:
                 add(way, entry + way)
         with kernel.loop(rest, last) as entry:
             add(0, entry)
-        out[row * width] = sum((total[0] for total in sums[1:]), sums[0][0])
+        for column, totals in sums.items():
+            out[row * width + column] = sum((total[0] for total in totals[1:]), totals[0][0])
     return kernel.compile()
 
 
 class _Factor:
     """Each row is summed by one thread in one order, so the thread count changes nothing."""
 
-    def __init__(self, matrix: Any, dtype: str) -> None:
-        matrix = sparse.csr_array(matrix)
-        self.indptr = matrix.indptr.astype(np.int64)
-        self.indices = np.ascontiguousarray(matrix.indices, np.int32)
-        self.data, self.shape = np.ascontiguousarray(matrix.data, dtype), matrix.shape
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = sparse.csr_array(matrix)
+        self.indptr = self.matrix.indptr.astype(np.int64)
+        self.indices = np.ascontiguousarray(self.matrix.indices, np.int32)
+        self.data: dict[np.dtype, np.ndarray] = {}
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        width, lanes = x.shape[1], block_width(1, x.dtype)
-        out = aligned_empty((self.shape[0], width), x.dtype)
+        if x.dtype not in self.data:
+            self.data[x.dtype] = np.ascontiguousarray(self.matrix.data, x.dtype)
+        arrays = self.indptr, self.indices, self.data[x.dtype]
+        (rows, _), width, lanes = self.matrix.shape, x.shape[1], block_width(1, x.dtype)
+        out = aligned_empty((rows, width), x.dtype)
 
-        def multiply(rows: Sequence[int]) -> None:
+        def multiply(limits: Sequence[int]) -> None:
             for column in range(0, width, _MOST_REGISTERS * lanes):
                 kernel = _kernel(x.dtype.name, min(_MOST_REGISTERS, (width - column) // lanes))
-                matrix = (self.indptr, self.indices, self.data)
-                kernel(*matrix, x[:, column:], out[:, column:], width, *rows)
+                kernel(*arrays, x[:, column:], out[:, column:], width, *limits)
 
-        parts = min(thread_count(), len(self.data) * width // lanes // _ENTRIES_PER_THREAD)
+        parts = min(thread_count(), len(self.indices) * width // lanes // _ENTRIES_PER_THREAD)
         if parts < 2:
-            multiply((0, self.shape[0]))
+            multiply((0, rows))
         else:
-            cuts = np.searchsorted(self.indptr, np.arange(parts) * len(self.data) / parts)
-            list(thread_map(multiply, zip(cuts, [*cuts[1:], self.shape[0]], strict=True)))
+            cuts = np.searchsorted(self.indptr, np.arange(parts) * len(self.indices) / parts)
+            list(thread_map(multiply, zip(cuts, [*cuts[1:], rows], strict=True)))
         return out
 
 
 class Product:
-    """`factors[-1] @ ... @ factors[0]`, never formed."""
+    """`factors[-1] @ ... @ factors[0]`, never formed. It works in the precision of its vectors."""
 
-    def __init__(self, factors: Sequence[Any], dtype: str = "float64") -> None:
-        self.factors, self.dtype = factors, dtype
+    def __init__(self, factors: Sequence[Any]) -> None:
+        self.factors = factors
         self.shape = (factors[-1].shape[0], factors[0].shape[1])
 
     @functools.cached_property
     def _prepared(self) -> list[_Factor]:
-        return [_Factor(factor, self.dtype) for factor in self.factors]
+        return [_Factor(factor) for factor in self.factors]
 
     @functools.cached_property
     def T(self) -> Product:
-        return Product([factor.T for factor in self.factors[::-1]], self.dtype)
+        return Product([factor.T for factor in self.factors[::-1]])
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         check_interrupt()
         count, x = vectors.shape[1], vectors
-        if len(vectors) != self.shape[1]:
-            raise ValueError(f"cannot apply a {self.shape} product to {vectors.shape}")
-        width = block_width(count, self.dtype)
-        ready = x.dtype == self.dtype and x.flags.c_contiguous and x.ctypes.data % 64 == 0
-        if width != count or not ready:
-            x = aligned_empty((len(vectors), width), self.dtype)
+        if len(x) != self.shape[1] or x.dtype not in (np.float32, np.float64):
+            raise ValueError(f"cannot apply a {self.shape} product to {x.dtype} {x.shape}")
+        width = block_width(count, x.dtype)
+        if width != count or not x.flags.c_contiguous or x.ctypes.data % 64:
+            x = aligned_empty((len(vectors), width), x.dtype)
             x[:, :count], x[:, count:] = vectors, 0
         for factor in self._prepared:
             x = factor(x)

@@ -1,8 +1,9 @@
 """Fields made from the gradient of the flow map, on the same kernels as the Ulam matrices."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._geometry.grid import Grid
@@ -11,7 +12,7 @@ from cohsets._runtime.runner import Runner
 
 
 def ftle(
-    dynamics: Dynamics, grid: Grid, times: Sequence[float], *, time_step: float | None = None
+    dynamics: Dynamics, grid: Grid, times: ArrayLike, *, time_step: float | None = None
 ) -> np.ndarray:
     """The finite-time Lyapunov exponent of each cell, from the paths of its corners.
 
@@ -30,8 +31,19 @@ def ftle(
     return lyapunov_field(dynamics, grid, ends, *stepping)
 
 
-def _edges(dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype: str) -> np.ndarray:
-    """Each cell's mean edge along each axis, at both times: (2, axes, *shape, components)."""
+def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (a + b) / 2
+
+
+def _longer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """By the end of a long time two sides of a cell may point opposite ways, and cancel."""
+    return np.where((_dot(a[1], a[1]) > _dot(b[1], b[1]))[..., None], a, b) + 0 * a
+
+
+def _edges(
+    dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype: str, merge: Any
+) -> np.ndarray:
+    """Each cell's edge along each axis, at both times: (2, axes, *shape, components)."""
     nodes = [np.linspace(*side, n + 1) for side, n in zip(grid.bounds, grid.shape, strict=True)]
     corners = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
     paths = dynamics._paths(corners.reshape(-1, grid.ndim), ends, step, dtype)
@@ -42,7 +54,7 @@ def _edges(dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype:
         edge = np.diff(paths, axis=1 + axis)
         edge = edge if domain.spherical else domain.displacement(np.zeros(grid.ndim), edge)
         for other in set(range(grid.ndim)) - {axis}:
-            edge = (np.delete(edge, 0, 1 + other) + np.delete(edge, -1, 1 + other)) / 2
+            edge = merge(np.delete(edge, 0, 1 + other), np.delete(edge, -1, 1 + other))
         edges.append(edge)
     return np.stack(edges, axis=1)
 
@@ -54,7 +66,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def lyapunov_field(
     dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype: str
 ) -> np.ndarray:
-    before, after = _edges(dynamics, grid, ends, step, dtype)
+    before, after = _edges(dynamics, grid, ends, step, dtype, _longer)
     columns = after / np.sqrt(_dot(before, before))[..., None]
     strain = _dot(columns[:, None], columns[None])
     if grid.ndim == 2:
@@ -69,7 +81,7 @@ def lyapunov_field(
 def vorticity_field(dynamics: Dynamics, grid: Grid, ends: np.ndarray, dtype: str) -> np.ndarray:
     """Twice the rate at which each cell turns over a short time; anticlockwise is positive."""
     interval = ends[1] - ends[0]
-    before, after = _edges(dynamics, grid, ends, abs(interval), dtype)
+    before, after = _edges(dynamics, grid, ends, abs(interval), dtype, _mean)
     lengths = np.sqrt(_dot(before, before))[..., None]
     (east, north), (x_edge, y_edge) = before / lengths, after / lengths
     turned = np.arctan2(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +20,7 @@ from cohsets._operators.ulam import spread_columns
 from cohsets._operators.weighting import reciprocal
 
 _PROBE_DIFFUSION = 0.125
+_PROBE_TIMES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,26 +83,60 @@ class Transport:
         return np.flatnonzero(self.seeded & inside)
 
     @cached_property
-    def _pushes(self) -> list[tuple[Product, np.ndarray]]:
-        result = []
-        for time in range(1, len(self.legs) + 1):
-            product = Product(self.smoothed(self.factors(time)), "float32")
-            water = (product @ self.masses[0][:, None])[:, 0]
-            # Where little seeded water arrives it is diluted by the rest, so a thin filament
-            # does not rank beside the core that it came from.
-            floor = 0.5 * self.grid.measure
-            result.append((product, reciprocal(np.maximum(water, floor)).astype(np.float32)))
-        return result
+    def _products(self) -> list[Product]:
+        return [Product([matrix]) for matrix in (self.smoothing, *self.legs)]
 
-    def pushed(self, functions: np.ndarray) -> list[np.ndarray]:
-        """Functions (one per row) at every time, carried as concentrations."""
-        mass = functions.T * self.masses[0][:, None]
-        later = [(product @ mass).T * dilution for product, dilution in self._pushes]
-        return [np.ascontiguousarray(values, np.float32) for values in (functions, *later)]
+    def _diffused(self, functions: np.ndarray, times: Sequence[int]) -> dict[int, np.ndarray]:
+        """The mass that these concentrations (rows) make at later times, diffused."""
+        smooth, *legs = self._products
+        mass = {0: smooth @ (functions * self.masses[0].astype(np.float32)).T}
+        for time in range(1, max(times) + 1) if self.chained else times:
+            mass[time] = legs[time - 1] @ mass[self.source(time - 1)]
+        return {time: (smooth @ mass[time]).T for time in times}
 
     @cached_property
-    def log_stretch(self) -> np.ndarray:
-        """By box, the log of the most that a box-sized blob there is spread, 0 if not at all."""
+    def _dilutions(self) -> dict[int, np.ndarray]:
+        # Where little seeded water arrives it is diluted by the rest, so a thin filament does
+        # not rank beside the core that it came from.
+        waters = self._diffused(
+            np.ones((1, self.grid.size), np.float32), range(1, len(self.legs) + 1)
+        )
+        floor = 0.5 * self.grid.measure
+        return {time: 1 / np.maximum(w, floor).astype(np.float32) for time, w in waters.items()}
+
+    def relaxed(self, functions: np.ndarray, passes: int) -> np.ndarray:
+        """Functions (rows) after going to the window's end and back so many times.
+
+        What differs along a path that the fluid circulates on is averaged away, so level sets
+        settle onto the paths.
+        """
+        smooth, *legs = self._products
+        there = [smooth, *(legs if self.chained else legs[-1:]), smooth]
+        mass = self.masses[0].astype(np.float32)[:, None]
+        per_water = reciprocal(functools.reduce(lambda x, a: a @ x, there, mass)).astype(np.float32)
+        values = functions.T
+        for _ in range(passes):
+            values = functools.reduce(lambda x, a: a @ x, there, values * mass) * per_water
+            values = functools.reduce(lambda x, a: a.T @ x, there[::-1], values)
+        return np.asarray(values.T * np.isin(np.arange(len(mass)), self.interior))
+
+    def pushed(self, functions: np.ndarray, times: Sequence[int]) -> list[dict[int, np.ndarray]]:
+        """Each function (a row) at the first time and at these, carried as a concentration."""
+        by_time = {0: np.ascontiguousarray(functions, np.float32)}
+        for time, mass in self._diffused(by_time[0], times).items():
+            by_time[time] = np.multiply(mass, self._dilutions[time], order="C")
+        return [
+            dict(zip(by_time, rows, strict=True)) for rows in zip(*by_time.values(), strict=True)
+        ]
+
+    @cached_property
+    def most_stretch(self) -> float:
+        """How much the most sheared hundredth of the seeds is spread."""
+        return float(1 / np.quantile(self.calm[self.seeded], 0.01))
+
+    @cached_property
+    def calm(self) -> np.ndarray:
+        """By box, one over the most that a box-sized blob there is spread; 1 if it never is."""
         blur = diffusion_matrix(self.grid, _PROBE_DIFFUSION, self.faces)
         position = self.grid._domain.embed(self.grid.centers)
         position -= position.mean(axis=0)
@@ -114,8 +151,9 @@ class Transport:
 
         # The blur has variance 1/4 box²; the boxes at either end add 1/12 each.
         rigid = variance(0) * 5 / 3
-        most = np.max([variance(time) for time in range(1, len(self.legs) + 1)], axis=0)
-        return np.log(np.maximum(most * reciprocal(rigid), 1)) / 2
+        times = np.unique(np.linspace(1, len(self.legs), _PROBE_TIMES).round().astype(int))
+        most = np.max([variance(time) for time in times], axis=0)
+        return np.maximum(most * reciprocal(rigid), 1) ** -0.5
 
     def restricted(self, seeds: np.ndarray) -> Transport:
         """With only these seeds (ascending), the boxes that they reach, and a rim around both."""

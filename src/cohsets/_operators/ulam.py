@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cohsets._dynamics.base import Dynamics
@@ -57,7 +57,7 @@ class Ulam:
 def ulam(
     dynamics: Dynamics,
     grid: Grid,
-    times: Sequence[float],
+    times: ArrayLike,
     *,
     points_per_box: int | None = None,
     points: Any = "midpoint",

@@ -25,9 +25,21 @@ def image_mass(factors: Sequence[Any], mass: np.ndarray) -> np.ndarray:
 def weighted_factors(factors: Sequence[Any], before: np.ndarray, after: np.ndarray) -> list[Any]:
     """Factors of diag(after)^-1/2 P diag(before)^1/2, whose largest singular value is at most 1."""
     result = list(factors)
-    result[0] = result[0] @ sparse.diags_array(np.sqrt(before))
-    result[-1] = sparse.diags_array(np.sqrt(reciprocal(after))) @ result[-1]
+    result[0] = _scaled(result[0], np.sqrt(before), axis=1)
+    result[-1] = _scaled(result[-1], np.sqrt(reciprocal(after)), axis=0)
     return result
+
+
+def _scaled(matrix: Any, scales: np.ndarray, axis: int) -> Any:
+    """Rows (axis 0) or columns times `scales`; many times faster than a product of matrices."""
+    if not isinstance(matrix, sparse.csr_array | sparse.csc_array):
+        return matrix * np.expand_dims(scales, 1 - axis)
+    compressed = axis == isinstance(matrix, sparse.csc_array)
+    data = np.repeat(scales, np.diff(matrix.indptr)) if compressed else scales.take(matrix.indices)
+    data *= matrix.data
+    # SciPy sorts indices in place, so sharing them is safe only once they are sorted.
+    indices = matrix.indices if matrix.has_canonical_format else matrix.indices.copy()
+    return type(matrix)((data, indices, matrix.indptr.copy()), matrix.shape)
 
 
 def as_functions(vectors: np.ndarray, mass: np.ndarray) -> np.ndarray:

@@ -14,6 +14,14 @@ _SECONDS_BETWEEN_LINES = 15.0
 _showing = threading.Lock()  # only the outermost loop has a bar
 
 
+@contextlib.contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Log how long a stage took, for those who set COHSETS_DEBUG."""
+    began = time.monotonic()
+    yield
+    _log.debug("Stage %s: %.3f s", name, time.monotonic() - began)
+
+
 def with_progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
     """Yield `items`. A terminal or notebook gets a bar, and a log an occasional line."""
     if not _showing.acquire(blocking=False):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cohsets._operators.transport import Transport
 from cohsets._sets.sweep import (
@@ -19,6 +21,9 @@ from cohsets._sets.sweep import (
 
 CURVE_POINTS = 64
 LEAST_CONTRAST = 1.5
+_RUNG, _RUNGS, _NEARLY = 0.07, 8, 0.93  # log of a size ratio; how many each way; share of merit
+_TINY = 1e-200
+_ALMOST_ONE = 0.99  # so that sets can still be ranked where nothing stirs at all
 _FEWEST_BOXES = (2, 16, 48)  # by dimension: a smaller set has no shape to judge
 
 
@@ -28,23 +33,23 @@ class Criteria:
 
     coherence: float = 0.8
     """The share of its mass that it keeps, at the worst time."""
-    compactness: float = 0.8
+    compactness: float = 0.85
     """The boundary of a ball of its size over its own boundary, at the worst time."""
     contrast: float = 3.0
-    """How much a blob on its boundary is spread. In calm or rigidly moving fluid every patch
+    """How much a blob on its boundary is spread (the harmonic mean). In calm or rigidly moving fluid every patch
     keeps its shape and none is special; a coherent set does so where its surroundings do not."""
 
     @classmethod
     def for_window(cls, transport: Transport) -> Criteria:
         """Where even the most sheared fluid is hardly stirred, less contrast stands out."""
-        most = np.exp(np.quantile(transport.log_stretch[transport.seeded], 0.99))
-        return cls(contrast=float(np.clip(np.sqrt(most), LEAST_CONTRAST, cls.contrast)))
+        return cls(
+            contrast=float(np.clip(np.sqrt(transport.most_stretch), LEAST_CONTRAST, cls.contrast))
+        )
 
     def shortfall(self, coherence: Any, compactness: Any, contrast: Any) -> Any:
         """1 if all are met, and otherwise less the further they are missed."""
-        pairs = (coherence, self.coherence), (compactness, self.compactness)
-        pairs += ((contrast, self.contrast),)
-        return np.prod([np.minimum(value / max(least, 1e-9), 1) for value, least in pairs], axis=0)
+        pairs = zip((coherence, compactness, contrast), vars(self).values(), strict=True)
+        return math.prod(np.minimum(value / least, 1) for value, least in pairs if least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,85 +60,128 @@ class Family:
     """The boxes at each time."""
     coherence: np.ndarray
     """At each time, the share of the first set's mass that is in the set."""
-    compactness: np.ndarray
+    compactness: float
+    """At the worst time."""
     worst_coherence: float
     """The least over the window; for maps, over its single steps."""
     contrast: float
     score: float
-    """Mean coherence after diffusion, times the worst compactness."""
+    """Mean coherence after diffusion, times compactness, times the root of 1 - 1/contrast."""
     curve: np.ndarray
     """First measure and worst coherence at `CURVE_POINTS` thresholds."""
 
     def shortfall(self, criteria: Criteria) -> float:
-        figures = self.worst_coherence, self.compactness.min(), self.contrast
+        figures = self.worst_coherence, self.compactness, self.contrast
         return float(criteria.shortfall(*figures))
 
     def merit(self, criteria: Criteria) -> float:
         return self.score * self.shortfall(criteria) ** 2
 
 
-def best_family(
-    transport: Transport, functions: Sequence[np.ndarray], criteria: Criteria
-) -> Family | None:
-    """Sweep the thresholds of a function, given at every time, with connected sets of equal mass.
+class LevelSets:
+    """All the thresholds of a function that is given at several times.
 
-    The threshold maximises the score, keeping to the criteria if it can. With no diffusion it
-    maximises the mean coherence alone, as the paper's Algorithm 6 does.
+    Level `k` is the connected set of `k + 1` boxes around the function's peak at the first time,
+    and at the others the connected sets that `match` its "mass" or its "measure".
     """
-    grid, masses, touching = transport.grid, transport.masses, transport.touching
-    links, walls = transport.outline
-    most = masses[0].sum() / 2 if transport.closed else np.inf
-    orders = [connected_order(functions[0], touching.indptr, touching.indices, masses[0], most)]
-    count, fewest = len(orders[0]), _FEWEST_BOXES[grid.ndim - 1]
-    if count < fewest:
-        return None
-    sizes = np.cumsum(masses[0][orders[0]])
-    for values, mass in zip(functions[1:], masses[1:], strict=True):
-        orders.append(connected_order(values, touching.indptr, touching.indices, mass, sizes[-1]))
-    levels = [matched_levels(o, mass, sizes) for o, mass in zip(orders, masses, strict=True)]
 
-    kept = []
-    for k, leg in enumerate(transport.legs):
-        t = transport.source(k)
-        entries = leg.indptr, leg.indices, leg.data, masses[t]
-        held = level_sums(orders[t], levels[t], masses[t], count).clip(1e-300)
-        kept.append(kept_mass(*entries, orders[t], levels[t], levels[k + 1], count) / held)
-    outline = links.indptr, links.indices, links.data, walls, transport.log_stretch
-    pairs = list(zip(orders, levels, strict=True))
-    areas = np.array([level_sums(*pair, grid.measure, count) for pair in pairs]).clip(1e-300)
-    lengths, stretched = np.swapaxes([boundary_sums(*outline, *p, count) for p in pairs], 0, 1)
-    lengths = lengths.clip(1e-150)
-    compactness = np.minimum(grid._domain.ball_boundary(areas) / lengths, 1) * (areas > 1e-300)
-    contrast = np.exp(stretched[0] / lengths[0])
+    def __init__(
+        self,
+        transport: Transport,
+        functions: Mapping[int, np.ndarray],
+        match: str,
+        most: float = np.inf,
+    ) -> None:
+        """`functions` is by time, and may leave out the times between a flow's first and last."""
+        self.transport, grid = transport, transport.grid
+        masses = {time: transport.masses[time] for time in functions}
+        graph, (links, walls) = transport.touching, transport.outline
+        most = min(most, masses[0].sum() / 2 if transport.closed else np.inf)
+        self.orders = {
+            0: connected_order(functions[0], graph.indptr, graph.indices, masses[0], most)
+        }
+        self.sizes = np.cumsum(masses[0][self.orders[0]])
+        self.fewest, count = _FEWEST_BOXES[grid.ndim - 1], len(self.sizes)
+        if not self:
+            return
+        matched = masses if match == "mass" else dict.fromkeys(masses, grid.measure)
+        for time in list(functions)[1:]:
+            flood = functions[time], graph.indptr, graph.indices, matched[time], self.sizes[-1]
+            self.orders[time] = connected_order(*flood)
+        self.levels = {t: matched_levels(self.orders[t], matched[t], self.sizes) for t in functions}
 
-    side = (sizes[-1] / count) ** (1 / grid.ndim)
-    exposure = (side * lengths / areas).clip(max=4)
-    leak = transport.diffusion * (exposure[0] + exposure[1:].mean(axis=0))
-    worst, roundest = np.min(kept, axis=0), compactness.min(axis=0)
-    lasting = np.mean(kept, axis=0) * (1 - leak).clip(0)
-    score = lasting * roundest
-    merit = (score if transport.diffusion else lasting) * (
-        criteria.shortfall(worst, roundest, contrast) ** 2
-    )
-    best = fewest - 1 + int(np.argmax(merit[fewest - 1 :]))
-    members = [np.sort(order[level[order] <= best]) for order, level in pairs]
-    if not all(map(len, members)):
-        return None
-    coherence = np.array([1, *(share[best] for share in kept)])
-    if transport.chained:
-        start = np.bincount(members[0], masses[0][members[0]], grid.size)
-        later = zip(transport.carried(start), members, strict=True)
-        coherence = np.array([mass[boxes].sum() for mass, boxes in later]) / sizes[best]
-    sample = np.linspace(0, min(count - 1, 3 * best), CURVE_POINTS).round().astype(int)
-    return Family(
-        members=tuple(transport.boxes[boxes] for boxes in members),
-        coherence=coherence.clip(0, 1),
-        compactness=compactness[:, best],
-        worst_coherence=float(worst[best]),
-        contrast=float(contrast[best]),
-        score=float(score[best]),
-        curve=np.array([sizes[sample], worst[sample]]),
-    )
+        kept = []
+        for time in list(functions)[1:]:
+            leg, t = transport.legs[time - 1], transport.source(time - 1)
+            before = self.orders[t], self.levels[t]
+            held = level_sums(*before, masses[t], count) + _TINY if t else self.sizes
+            entries = leg.indptr, leg.indices, leg.data, masses[t]
+            kept.append(kept_mass(*entries, *before, self.levels[time], count) / held)
+        outline = links.indptr, links.indices, links.data, walls, transport.calm
+        sets = [(self.orders[time], self.levels[time]) for time in functions]
+        areas = np.array([level_sums(*each, grid.measure, count) for each in sets]) + _TINY
+        lengths, calm = np.swapaxes([boundary_sums(*outline, *each, count) for each in sets], 0, 1)
+        lengths = np.maximum(lengths, _TINY**0.25)
+        self.kept = np.array(kept)
+        self.compactness = np.minimum(grid._domain.least_boundary(areas) / lengths, 1)
+        self.contrast = np.maximum(lengths[0] / np.maximum(calm[0], _TINY**0.25), 1)
+        self.worst, self.roundest = self.kept.min(axis=0), self.compactness.min(axis=0)
+
+        exposure = np.minimum((self.sizes[-1] / count) ** (1 / grid.ndim) * lengths / areas, 2)
+        leak = transport.diffusion * (exposure[0] + exposure[1:].mean(axis=0))
+        self.score = self.kept.mean(axis=0) * (1 - leak) * self.roundest
+        self.score *= np.sqrt(1 - _ALMOST_ONE / self.contrast)
+
+    def __bool__(self) -> bool:
+        return len(self.sizes) >= self.fewest
+
+    def merits(self, criteria: Criteria) -> np.ndarray:
+        """The score, less for missing the criteria. With no diffusion the mean coherence takes
+        its place, which makes the best level that of the paper's Algorithm 6."""
+        aim = self.score if self.transport.diffusion else self.kept.mean(axis=0)
+        merits = aim * criteria.shortfall(self.worst, self.roundest, self.contrast) ** 2
+        merits[: self.fewest - 1] = -1
+        return merits
+
+    def best(self, criteria: Criteria) -> Family | None:
+        return self.family(int(self.merits(criteria).argmax())) if self else None
+
+    def nearly_best(self, criteria: Criteria) -> list[Family]:
+        """Other sizes that are almost as good, from a ladder that is the same for all windows."""
+        merits = self.merits(criteria)
+        rung = np.floor(np.log(self.sizes) / _RUNG)
+        levels = 1 + np.flatnonzero(np.diff(rung))
+        near = np.abs(rung[levels] - rung[merits.argmax()]) <= _RUNGS
+        levels = levels[near & (merits[levels] > _NEARLY * merits.max())]
+        return [family for level in levels if (family := self.family(level))]
+
+    def family(self, level: int) -> Family | None:
+        transport = self.transport
+        members = [np.sort(o[self.levels[time][o] <= level]) for time, o in self.orders.items()]
+        if not all(map(len, members)):
+            return None
+        coherence = np.array([1, *self.kept[:, level]])
+        if transport.chained:
+            start = np.bincount(members[0], transport.masses[0][members[0]], transport.grid.size)
+            later = zip(transport.carried(start), members, strict=True)
+            coherence = np.array([mass[boxes].sum() for mass, boxes in later]) / self.sizes[level]
+        sample = np.linspace(0, min(len(self.sizes) - 1, 3 * level), CURVE_POINTS).astype(int)
+        return Family(
+            members=tuple(transport.boxes[boxes] for boxes in members),
+            coherence=coherence.clip(0, 1),
+            compactness=float(self.roundest[level]),
+            worst_coherence=float(self.worst[level]),
+            contrast=float(self.contrast[level]),
+            score=float(self.score[level]),
+            curve=np.array([self.sizes[sample], self.worst[sample]]),
+        )
+
+
+def as_columns(sets: Sequence[np.ndarray], values: np.ndarray) -> sparse.csc_array:
+    """A column for each set, holding `values` on its boxes."""
+    boxes = np.concatenate([np.zeros(0, np.int32), *sets], dtype=np.int32)
+    offsets = np.cumsum([0, *map(len, sets)], dtype=np.int32)
+    return sparse.csc_array((values[boxes], boxes, offsets), (len(values), len(sets)))
 
 
 def overlap(a: np.ndarray, b: np.ndarray) -> int:

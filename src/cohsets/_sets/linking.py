@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cohsets._operators.weighting import reciprocal
+from cohsets._sets.family import as_columns
 
 LINKED = 0.4
 """Two sets are linked if this share of either one's water is the other's."""
@@ -22,6 +23,9 @@ _NEGLIGIBLE = 0.01  # concentration
 
 @dataclass(frozen=True)
 class Event:
+    """Dated midway between the last report that shows it had not happened and the first that
+    shows it had."""
+
     time: float
     kind: str
     track: int
@@ -44,9 +48,9 @@ class Linker:
         self._seen: list[_Seen] = []
         self._water = sparse.csc_array((len(measure), 0))  # where each of `_seen` is now
         self._latest: dict[int, _Seen] = {}
-        self._missed: dict[int, float] = {}  # when each lapsed track was first absent
+        self._missed: dict[int, float] = {}  # when each lapsed track was lost
         self._count = 0
-        self._first = True
+        self._before: float | None = None
 
     def boxes(self) -> np.ndarray:
         """Where there is water to carry."""
@@ -58,14 +62,9 @@ class Linker:
         water.eliminate_zeros()
         self._water = water
 
-    def _as_columns(self, sets: Sequence[np.ndarray], values: np.ndarray) -> sparse.csc_array:
-        boxes = np.concatenate([np.zeros(0, int), *sets])
-        offsets = np.cumsum([0, *map(len, sets)])
-        return sparse.csc_array((values[boxes], boxes, offsets), (len(values), len(sets)))
-
     def _links(self, sets: Sequence[np.ndarray]) -> list[tuple[_Seen, int, float, float]]:
         """Each earlier set, a set now, and the shares of the two that are the same water."""
-        inside = self._as_columns(sets, np.ones(len(self.measure)))
+        inside = as_columns(sets, np.ones(len(self.measure)))
         common = sparse.coo_array(self._water.T @ inside)
         per_size = reciprocal(inside.T @ self.measure)
         return [
@@ -107,8 +106,8 @@ class Linker:
     def _begin(self, time: float, parent: _Seen | None) -> None:
         if parent is not None:  # it parted some time after the two were last seen as one
             self.events.append(Event((parent.time + time) / 2, "split", self._count, parent.track))
-        elif not self._first:
-            self.events.append(Event(time, "birth", self._count))
+        elif self._before is not None:
+            self.events.append(Event((self._before + time) / 2, "birth", self._count))
 
     def _end(self, event: Event) -> None:
         self.events.append(event)
@@ -119,7 +118,7 @@ class Linker:
         new = [_Seen(t, time, self.measure[s].sum()) for t, s in zip(tracks, sets, strict=True)]
         self._latest |= {seen.track: seen for seen in new}
         self._missed = {
-            track: self._missed.get(track, time)
+            track: self._missed.get(track, (seen.time + time) / 2)
             for track, seen in self._latest.items()
             if seen.time < time
         }
@@ -128,8 +127,8 @@ class Linker:
                 self._end(Event(missed, "death", track))
         kept = [i for i, seen in enumerate(self._seen) if time - seen.time < self.memory]
         self._seen = [self._seen[i] for i in kept] + new
-        columns = [self._water[:, kept], self._as_columns(sets, self.measure)]
-        self._water, self._first = sparse.hstack(columns, format="csc"), False
+        columns = [self._water[:, kept], as_columns(sets, self.measure)]
+        self._water, self._before = sparse.hstack(columns, format="csc"), time
 
     def finish(self) -> list[Event]:
         for track, missed in list(self._missed.items()):

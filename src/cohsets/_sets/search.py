@@ -8,14 +8,16 @@ overlapping tiles and on the whole region, and all its features compete on their
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cohsets._operators.transport import Transport
+from cohsets._operators.weighting import reciprocal
 from cohsets._runtime.progress import with_progress
 from cohsets._runtime.threads import check_interrupt, thread_map
-from cohsets._sets.family import Criteria, Family, best_family, overlap
+from cohsets._sets.family import Criteria, Family, LevelSets, overlap
 from cohsets._spectral.modes import Modes, solve_modes
 from cohsets._spectral.seba import sparse_rotation
 
@@ -31,36 +33,116 @@ _SAME = 0.8  # share of their union that makes two sets one candidate
 _HOPELESS = 0.85  # candidates that fall shorter are kept only while there are few
 _FEW = 12
 _BATCH = 32
+_RELAXATIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     family: Family
+    other_sizes: list[Family]
     boxes: np.ndarray
     values: np.ndarray
     """The function, on `boxes` at the window's start, whose level sets made the family."""
 
 
-def search(transport: Transport, criteria: Criteria) -> tuple[list[Candidate], Modes]:
-    """Candidates, which may overlap, and the leading modes of the whole region."""
-    seeds, ndim = np.flatnonzero(transport.seeded), transport.grid.ndim
-    tiles_worth = len(seeds) / _TILE_SIDE[ndim - 1] ** ndim
-    if tiles_worth <= _UNTILED:
-        return _search_whole(transport, _COUNTS[-1], criteria)
-    tiles = _tiles(transport, seeds)
-    results = thread_map(
-        lambda tile: _search_whole(transport.restricted(tile), _COUNTS[-1], criteria)[0], tiles
-    )
-    found = list(itertools.chain(*with_progress(results, len(tiles), "Finding sets")))
-    if tiles_worth <= _WHOLE:
-        large, modes = _search_whole(transport, _WHOLE_COUNT, criteria)
-    else:
-        coarse, parent = transport.coarsened(_COARSENING)
-        rough, modes = search(coarse, criteria)
-        refined = thread_map(lambda each: _refined(transport, parent, each, criteria), rough)
-        large = list(itertools.chain(*refined))
-        modes = Modes(modes.values, modes.initial[parent], modes.final[parent])
-    return distinct(found + large, criteria), modes
+@dataclass(frozen=True)
+class Search:
+    criteria: Criteria
+    match: str
+    other_sizes: bool = False
+    """Also offer each good candidate a little smaller and larger, for a track to keep its size."""
+
+    def run(self, transport: Transport) -> tuple[list[Candidate], Modes]:
+        """Candidates, which may overlap, and the leading modes of the whole region."""
+        seeds, ndim = np.flatnonzero(transport.seeded), transport.grid.ndim
+        tiles_worth = len(seeds) / _TILE_SIDE[ndim - 1] ** ndim
+        if tiles_worth <= _UNTILED:
+            return self._whole(transport, _COUNTS[-1])
+        tiles = _tiles(transport, seeds)
+        results = thread_map(lambda t: self._whole(transport.restricted(t), _COUNTS[-1])[0], tiles)
+        found = list(itertools.chain(*with_progress(results, len(tiles), "Finding sets")))
+        if tiles_worth <= _WHOLE:
+            large, modes = self._whole(transport, _WHOLE_COUNT)
+        else:
+            coarse, parent = transport.coarsened(_COARSENING)
+            rough, modes = Search(self.criteria, self.match).run(coarse)
+            # The tiles have seen whatever fits well within one.
+            least = (_TILE_SIDE[ndim - 1] / _COARSENING / 4) ** ndim
+            rough = [each for each in rough if len(each.family.members[0]) > least]
+            refined = thread_map(lambda each: self._refined(transport, parent, each), rough)
+            large = list(itertools.chain(*refined))
+            modes = Modes(modes.values, modes.initial[parent], modes.final[parent])
+        return distinct(found + large, self.criteria), modes
+
+    def _whole(self, transport: Transport, most: int) -> tuple[list[Candidate], Modes]:
+        free, size = transport.interior, transport.grid.size
+        if not len(free):
+            return [], Modes(np.zeros(0), np.zeros((size, 0)), np.zeros((size, 0)))
+        mass, ndim = transport.masses[0] / transport.masses[0].sum(), transport.grid.ndim
+        count = min(most, max(len(free) // _BOXES_PER_MODE[ndim - 1], 3), len(free))
+        factors = transport.smoothed(transport.factors(len(transport.legs)))
+        modes = solve_modes(factors, mass, count, _TOLERANCE, free)
+        basis = (modes.initial[free] * np.sqrt(mass[free])[:, None]).astype(np.float32)
+        leading = modes.initial[free, int(transport.closed) : 3].astype(np.float32)
+        features = [leading, -leading]
+        for k in sorted({min(k, count) for k in _COUNTS}):
+            check_interrupt()
+            features.append(sparse_rotation(basis[:, :k], mass[free], 3e-3, 40))
+        functions = np.zeros((sum(part.shape[1] for part in features), size), np.float32)
+        functions[:, free] = np.hstack(features).T
+        if transport.chained:
+            return distinct(self._judged(transport, functions), self.criteria), modes
+        # Most features repeat others or come to nothing, which the window's end alone shows.
+        promising = distinct(self._judged(transport, functions, ends_only=True), self.criteria)
+        functions, sets = np.zeros((2, len(promising), size), np.float32)
+        for function, inside, candidate in zip(functions, sets, promising, strict=True):
+            function[np.searchsorted(transport.boxes, candidate.boxes)] = candidate.values
+            inside[np.searchsorted(transport.boxes, candidate.family.members[0])] = 1
+        largest = [candidate.family.curve[0, -1] for candidate in promising]
+        if transport.diffusion and promising:
+            # A feature leans away from its neighbours in the basis; its set, relaxed, does not.
+            functions = np.vstack([functions, transport.relaxed(sets, _RELAXATIONS)])
+            largest *= 2
+        return distinct(self._judged(transport, functions, largest=largest), self.criteria), modes
+
+    def _judged(
+        self,
+        transport: Transport,
+        functions: np.ndarray,
+        ends_only: bool = False,
+        largest: Sequence[float] | None = None,
+    ) -> list[Candidate]:
+        """The best family, of mass up to `largest`, of each function (a row) that has one."""
+        times = range(1, len(transport.legs) + 1)[-1 if ends_only else 0 :]
+        batches = (functions[k : k + _BATCH] for k in range(0, len(functions), _BATCH))
+        pushed = itertools.chain.from_iterable(transport.pushed(batch, times) for batch in batches)
+        found = []
+        for by_time, most in zip(pushed, largest or itertools.repeat(np.inf), strict=False):
+            levels = LevelSets(transport, by_time, self.match, most)
+            if family := levels.best(self.criteria):
+                offer = self.other_sizes and not ends_only
+                offer = offer and family.shortfall(self.criteria) >= _HOPELESS
+                others = levels.nearly_best(self.criteria) if offer else []
+                # Far beyond the set, the function's values no longer matter.
+                support = np.sort(levels.orders[0][: 6 * len(family.members[0])])
+                found.append(
+                    Candidate(family, others, transport.boxes[support], by_time[0][support])
+                )
+        return found
+
+    def _refined(
+        self, transport: Transport, parent: np.ndarray, rough: Candidate
+    ) -> list[Candidate]:
+        """Judge a function found on coarse boxes on the fine ones."""
+        values = np.bincount(rough.boxes, rough.values, parent.max() + 1)[parent] * transport.seeded
+        if not values.any():
+            return []
+        part = transport.restricted(np.flatnonzero(values))
+        function, blur = values[np.searchsorted(transport.boxes, part.boxes)], part.touching
+        weights = reciprocal(blur.sum(axis=1))
+        for _ in range(2 * _COARSENING):  # rounds off the coarse boxes' corners
+            function = (function + weights * (blur @ function)) / 2
+        return self._judged(part, (function * part.seeded)[None])
 
 
 def _tiles(transport: Transport, seeds: np.ndarray) -> list[np.ndarray]:
@@ -91,54 +173,6 @@ def _slices(position: np.ndarray, width: int, period: int) -> list[np.ndarray]:
         starts = np.linspace(0, extent - width, int(np.ceil(1.5 * (extent / width - 1))) + 1)
     offsets = [(position - low - int(start)) % (period or 2 * extent) for start in starts]
     return [part for offset in offsets if len(part := np.flatnonzero(offset < width))]
-
-
-def _search_whole(
-    transport: Transport, most: int, criteria: Criteria
-) -> tuple[list[Candidate], Modes]:
-    free, size, mass = transport.interior, transport.grid.size, transport.masses[0]
-    if not len(free):
-        return [], Modes(np.zeros(0), np.zeros((size, 0)), np.zeros((size, 0)))
-    count = min(most, max(len(free) // _BOXES_PER_MODE[transport.grid.ndim - 1], 3), len(free))
-    factors = transport.smoothed(transport.factors(len(transport.legs)))
-    modes = solve_modes(factors, mass / mass.sum(), count, _TOLERANCE, free)
-    basis = (modes.initial * np.sqrt(mass / mass.sum())[:, None])[free].astype(np.float32)
-    leading = modes.initial[free, int(transport.closed) : 3].astype(np.float32)
-    features = [leading, -leading]
-    for k in sorted({min(k, count) for k in _COUNTS}):
-        check_interrupt()
-        features.append(sparse_rotation(basis[:, :k], mass[free], 3e-3, 40))
-    functions = np.zeros((sum(part.shape[1] for part in features), size), np.float32)
-    functions[:, free] = np.hstack(features).T
-    return distinct(evaluate(transport, functions, criteria), criteria), modes
-
-
-def evaluate(transport: Transport, functions: np.ndarray, criteria: Criteria) -> list[Candidate]:
-    """The best family of each function (one per row) that has one."""
-    found = []
-    for first in range(0, len(functions), _BATCH):
-        for through_time in zip(*transport.pushed(functions[first : first + _BATCH]), strict=True):
-            if family := best_family(transport, through_time, criteria):
-                support = np.flatnonzero(through_time[0] > 0)
-                found.append(Candidate(family, transport.boxes[support], through_time[0][support]))
-    return found
-
-
-def _refined(
-    transport: Transport, parent: np.ndarray, rough: Candidate, criteria: Criteria
-) -> list[Candidate]:
-    """Judge a function found on coarse boxes on the fine ones."""
-    values = np.bincount(rough.boxes, rough.values, parent.max() + 1)[parent] * transport.seeded
-    # Only the neighbourhood of the set matters, and a function's support can be the whole region.
-    inside = np.isin(parent, rough.family.members[0]).sum()
-    support = np.sort(np.argsort(-values)[: min(3 * inside, (values > 0).sum())])
-    if not len(support):
-        return []
-    part = transport.restricted(support)
-    function, blur = values[np.searchsorted(transport.boxes, part.boxes)], part.touching
-    for _ in range(2 * _COARSENING):  # rounds off the coarse boxes' corners
-        function = (function + blur @ function / blur.sum(axis=1).clip(1e-300)) / 2
-    return evaluate(part, (function * part.seeded)[None], criteria)
 
 
 def distinct(candidates: list[Candidate], criteria: Criteria) -> list[Candidate]:

@@ -18,8 +18,6 @@ from cohsets._operators.weighting import as_functions, image_mass, weighted_fact
 from cohsets._runtime.threads import serial_blas
 from cohsets._spectral.solver import leading_singular
 
-_SINGLE_PRECISION_FROM = 1e-5
-
 
 @dataclass(frozen=True, eq=False)
 class Modes:
@@ -55,9 +53,8 @@ def modes(
             together; the functions then have unit mean square under `p` and `q`. The paper's
             plain decomposition of `P` finds where mass piles up unless the flow preserves measure.
         diffusion: Share of its mass that a box gives to each neighbour, before and after.
-        tolerance: Largest residual, relative to the largest value. From 1e-5 up the solver works
-            in float32. Values under 1e-7 of the largest are not resolved; for those of a long
-            product use `Cocycle`.
+        tolerance: Largest residual, relative to the largest value. Values under 1e-7 of the
+            largest are not resolved; for those of a long product use `Cocycle`.
     """
     factors = checked_factors(matrices)
     size = factors[0].shape[1]
@@ -106,8 +103,7 @@ def solve_modes(
         factors = weighted_factors(factors, mass, image)
     if free is not None:
         factors[0] = sparse.csc_array(factors[0])[:, free]
-    dtype = "float32" if tolerance >= _SINGLE_PRECISION_FROM else "float64"
-    values, right, left = leading_singular(Product(factors, dtype), count, tolerance)
+    values, right, left = leading_singular(Product(factors), count, tolerance)
     signs = np.where(right.max(axis=0) >= -right.min(axis=0), 1, -1)
     initial = np.zeros((size, len(values)))
     initial[slice(None) if free is None else free] = right * signs

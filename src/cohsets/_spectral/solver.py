@@ -15,7 +15,9 @@ from cohsets._operators.product import Product, block_width
 
 _DENSE_BELOW = 300
 _MOST_PRODUCTS = 20_000
-_HIGHEST_DEGREE = 48
+_HIGHEST_DEGREE = 64
+_SINGLE_FROM = 1e-5
+_MOST_GROWTH = math.log(1e4)  # of the first column over the last, which float32 must still hold
 
 
 def leading_singular(
@@ -26,24 +28,24 @@ def leading_singular(
     Stops when each `|Aᵀu - σv|` is at most `tolerance` times the largest value.
     """
     size = operator.shape[1]
-    width = block_width(count + max(3, count // 3), operator.dtype)
+    width = block_width(count + max(3, count // 3), np.float32)
     if size < max(_DENSE_BELOW, 3 * width):
-        dense = Product(operator.factors) @ np.eye(size)
+        dense = operator @ np.eye(size)
         left, values, right = np.linalg.svd(dense, full_matrices=False)
         return values[:count], right[:count].T, left[:, :count]
 
-    epsilon = float(np.finfo(operator.dtype).eps)
+    dtype = np.float32 if tolerance >= _SINGLE_FROM else np.float64
+    epsilon = float(np.finfo(dtype).eps)
     block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
-    block, degree, products = block.astype(operator.dtype), 2, 0
+    block, degree, products = block.astype(dtype), 4, 0
     while products < _MOST_PRODUCTS:
         block = _orthonormal(block)
         image = operator @ block
         squares, rotation = np.linalg.eigh(_gram(image))
         squares, rotation = squares[::-1].clip(0), rotation[:, ::-1].astype(block.dtype)
         block, image = _rotated(block, rotation), _rotated(image, rotation)
-        returned = operator.T @ image
-        values = np.sqrt(squares[:count])
-        residuals = np.linalg.norm(returned[:, :count] - block[:, :count] * values**2, axis=0)
+        remainder = operator.T @ image - block * squares.astype(dtype)
+        values, residuals = np.sqrt(squares[:count]), np.linalg.norm(remainder[:, :count], axis=0)
         allowed = np.maximum(tolerance * values[0] * values, 20 * epsilon * squares[0])
         if (residuals <= allowed).all():
             left = image[:, :count] / np.where(values > 0, values, 1)
@@ -52,9 +54,9 @@ def leading_singular(
         cut = max(squares[-1], epsilon * squares[0])
         growth = np.arccosh(np.maximum(2 * squares[:count] / cut - 1, 1)) + 1e-9
         needed = (np.log(4 * np.maximum(residuals / allowed, 0.25)) / growth).max()
-        safe = -0.6 * math.log(epsilon) / growth[0]
-        degree = max(1, math.ceil(min(needed, safe, 2 * degree, _HIGHEST_DEGREE)))
-        block = _filtered(operator, block, returned, cut, degree)
+        safe = _MOST_GROWTH / growth[0]
+        degree = max(1, math.ceil(min(needed, safe, 3 * degree, _HIGHEST_DEGREE)))
+        block = _filtered(operator, block, squares / cut, remainder / float(cut), cut, degree)
         products += degree
     raise CohsetsError(
         f"The leading {count} singular vectors did not converge (residual {residuals.max():.1e}): "
@@ -88,17 +90,30 @@ def _orthonormal(block: np.ndarray) -> np.ndarray:
 
 
 def _filtered(
-    operator: Product, block: np.ndarray, returned: np.ndarray, cut: float, degree: int
+    operator: Product,
+    block: np.ndarray,
+    squares: np.ndarray,
+    remainder: np.ndarray,
+    cut: float,
+    degree: int,
 ) -> np.ndarray:
-    """T_degree(2 AᵀA / cut - 1) @ block, given `returned` = AᵀA @ block."""
-    previous, current = block, returned
-    current *= float(2 / cut)
-    current -= previous
+    """T_degree(2 B - 1) @ block for B = AᵀA / cut, given B @ block = block * squares + remainder.
+
+    Only the correction to the block goes through the recurrence. Its rounding errors shrink with
+    the remainder, so float32, at twice the speed, serves a solution in float64.
+    """
+    size = np.abs(remainder).max(axis=0).clip(1e-30)
+    forcing = (remainder * (4 / size)).astype(np.float32)
+    x = 2 * squares - 1
+    earlier, latest = np.ones_like(x), x
+    previous, current = np.zeros_like(forcing), forcing / 2
     for _ in range(degree - 1):
         following = operator.T @ (operator @ current)
         following *= float(4 / cut)
         following -= current
         following -= current
         following -= previous
+        following += np.multiply(forcing, latest.astype(np.float32), out=previous)
         previous, current = current, following
-    return current
+        earlier, latest = latest, 2 * x * latest - earlier
+    return block * latest.astype(block.dtype) + current * size
