@@ -92,13 +92,13 @@ def test_the_aperiodic_maps_refuse_an_order_that_the_paper_forbids():
         cs.ulam(maps, maps.grid(10), (0, 2))
 
 
-def test_the_integrator_is_of_fourth_order():
+def test_the_integrator_is_of_fifth_order():
     flow, points = systems.cylinder_flow(), np.random.default_rng(0).uniform(1, 2, (50, 2))
     exact, *coarse = (
         flow.advect(points, (0, 1), time_step=h)[1] for h in (0.002, 0.1, 0.05, 0.025)
     )
     errors = np.abs(np.array(coarse) - exact).max(axis=(1, 2))
-    np.testing.assert_allclose(np.log2(errors[:-1] / errors[1:]), 4, atol=0.15)
+    np.testing.assert_allclose(np.log2(errors[:-1] / errors[1:]), 5, atol=0.15)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,242 @@
+import json
+import warnings
+
+import numpy as np
+import pytest
+from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, swirl, vortex_flow
+from layouts import LAYOUTS, LON_SHIFTS, TRACK_LAYOUTS
+
+import cohsets as cs
+from cohsets._geometry.domain import unit_vectors
+
+QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.125, "points_per_box": 25, "step": "4d"}
+TIMES = DAY * np.arange(9)
+
+
+def ends(result, number=1):
+    rows = result.to_dataframe().query("set == @number")
+    return rows.iloc[0], rows.iloc[-1]
+
+
+def assert_is_the_eddy(result, shift=0, within=0.0625):
+    """To half a box."""
+    assert len(result) == 1
+    for row, time in zip(ends(result), TIMES[[0, -1]], strict=True):
+        lon, lat = eddy_centre(time)
+        assert (row.lon - shift - lon + 180) % 360 - 180 == pytest.approx(0, abs=within)
+        assert row.lat == pytest.approx(lat, abs=within)
+
+
+@pytest.fixture(scope="module")
+def eddy():
+    return cs.find(ocean_dataset(8), **QUICK)
+
+
+def test_an_eddy_is_found_measured_and_proven(eddy):
+    assert_is_the_eddy(eddy)
+    first, last = ends(eddy)
+    assert 60 < first.radius < 120
+    assert first.area == pytest.approx(np.pi * first.radius**2)
+    assert first.boundary_length == pytest.approx(2 * np.pi * first.radius, rel=0.06)
+    assert (first.coherence, first.rotation) == (1, -1)
+    assert min(last.coherence, last.purity) > 0.93
+    assert last.retained == pytest.approx(last.coherence, abs=0.02)
+    assert last.control < last.retained - 0.1
+
+
+def test_coherence_is_the_share_of_independent_points_that_end_inside(eddy):
+    label = eddy.to_xarray().label
+    lon, lat = np.random.default_rng(0).uniform((13, 32), (16, 34.5), (40_000, 2)).T
+    flow = cs.read(ocean_dataset(8))
+    start, end = flow.advect(np.c_[lon, lat], flow.time_range, time_step=7200)
+
+    def inside(frame, points):
+        x, y = (
+            np.abs(label[n].values - p[:, None]).argmin(1)
+            for n, p in zip(("lon", "lat"), points.T, strict=True)
+        )
+        return label.values[frame, y, x] == 1
+
+    assert inside(-1, end)[inside(0, start)].mean() == pytest.approx(
+        ends(eddy)[1].coherence, abs=0.01
+    )
+
+
+def test_the_vorticity_backdrop_is_in_inverse_seconds(eddy):
+    assert float(eddy.to_xarray().vorticity[0].min()) == pytest.approx(-3e-5, rel=0.05)
+
+
+def test_the_settings_repeat_the_run(eddy):
+    again = cs.find(ocean_dataset(8), **eddy.settings)
+    assert again.to_dataframe().equals(eddy.to_dataframe())
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_set(layout, eddy, tmp_path):
+    source, options = LAYOUTS[layout](tmp_path, ocean_eddy, TIMES)
+    shift = LON_SHIFTS.get(layout, 0)
+    region = np.add(QUICK["region"], (shift, shift, 0, 0))
+    region[:2] = (region[:2] + 180) % 360 - 180
+    result = cs.find(source, **options, **QUICK | {"region": region})
+    assert_is_the_eddy(result, shift)
+    assert ends(result)[0].radius == pytest.approx(ends(eddy)[0].radius, rel=0.08)
+
+
+@pytest.fixture(scope="module")
+def paths():
+    start = np.random.default_rng(1).uniform((12.8, 31.7), (16.4, 34.7), (3000, 2))
+    flow = cs.read(ocean_dataset(8))
+    return flow.advect(start, flow.time_range[0] + TIMES, time_step=7200).T
+
+
+@pytest.mark.parametrize("layout", TRACK_LAYOUTS)
+def test_trajectories_give_the_same_set(layout, paths, eddy, tmp_path):
+    source, options = TRACK_LAYOUTS[layout](tmp_path, TIMES, *paths)
+    result = cs.find(source, **options, duration="8d")
+    assert_is_the_eddy(result, within=0.08)
+    assert ends(result)[0].radius == pytest.approx(ends(eddy)[0].radius, rel=0.25)
+    assert ends(result)[1].retained > 0.85
+
+
+def test_too_few_trajectories_are_counted(paths):
+    few = cs.trajectories(TIMES, paths[:, :200], spherical=True)
+    with pytest.raises(cs.CohsetsError, match=r"200 of 200 .* at least 600"):
+        cs.find(few)
+    with pytest.raises(cs.CohsetsError, match=r"3,000 start in .* would be enough"):
+        cs.find(cs.trajectories(TIMES, paths, spherical=True), box_size=0.02)
+
+
+def test_a_vortex_crosses_the_pole():
+    def velocity(t, lon, lat):
+        drift = np.array([0, 0.07, 0]) / DAY
+        angle = 0.07 * (t / DAY - 3)
+        centre, here = np.stack([np.sin(angle), 0 * t, np.cos(angle)]), unit_vectors(lon, lat)
+        spin = 4 / DAY * np.exp(((centre * here).sum(0) - 1) / 0.2**2) * centre
+        motion = 6371e3 * np.cross(spin + drift[:, None, None, None], here, axis=0)
+        east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
+        return (motion * east).sum(0), (motion * north).sum(0)
+
+    data = ocean_dataset(6, velocity, np.arange(0, 360, 2.0), np.arange(10, 90, 2.0))
+    data = data.interp(
+        time=np.arange(data.time[0].values, data.time[-1].values + 1, np.timedelta64(12, "h"))
+    )
+    result = cs.find(data, region=(-180, 180, 35, 90), box_size=2, points_per_box=25, duration="6d")
+    first, last = ends(result)
+    assert len(result) == 1
+    assert (abs(first.lon), first.lat, last.lon, last.lat) == pytest.approx((180, 78, 0, 78), abs=5)
+    assert (first.rotation, last.coherence > 0.9) == (1, True)
+
+
+def test_stranded_points_make_no_set():
+    def onshore(t, lon, lat):
+        return np.where(lon > 16, np.nan, 0.8 + 0.3 * np.sin(3 * lat)), 0 * lat
+
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        result = cs.find(ocean_dataset(12, onshore), **QUICK, duration="12d")
+    assert len(result) == 0
+    assert float(result.to_xarray().lost_land[0]) > 0.8
+    assert result.warnings == tuple(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("velocity", "reason"),
+    [
+        (lambda t, x, y: (0.3, 0.1), "hardly deforms"),
+        (
+            lambda t, x, y: (
+                2 * np.sin(y + 3 * np.sin(t)) * np.cos(t) ** 2,
+                2 * np.sin(x + 2 * t) * np.sin(t) ** 2,
+            ),
+            "best candidate",
+        ),
+    ],
+)
+def test_nothing_coherent_is_said_so(velocity, reason, tmp_path):
+    flow = cs.Flow(velocity, [(0, 2 * np.pi)] * 2, periodic=True)
+    with pytest.warns(cs.CohsetsWarning, match=f"No coherent set was found: .*{reason}"):
+        result = cs.find(flow, duration=40, boxes=32, points_per_box=25)
+    assert len(cs.load(result.save(tmp_path))) == 0
+    with pytest.warns(cs.CohsetsWarning, match="only because --sets asks"):
+        assert len(cs.find(flow, duration=40, boxes=32, points_per_box=25, sets=1)) == 1
+
+
+def test_many_vortices_in_many_tiles_are_each_found_once(monkeypatch):
+    monkeypatch.setattr("cohsets._sets.search._TILE_SIDE", (0, 36, 0))
+    centres = [(x, y) for x in (0, 2, 4.1, 6) for y in (1, 3.2, 5)]
+
+    def velocity(t, x, y):
+        parts = [swirl((x - a + 4) % 8 - 4, y - b, 0.22, 4) for a, b in centres]
+        return sum(u for u, _ in parts), sum(v for _, v in parts)
+
+    flow = cs.Flow(velocity, [(0, 8), (0, 6)], periodic=(True, False))
+    rows = cs.find(flow, duration=6, step=3, boxes=(112, 84), points_per_box=16).to_dataframe()
+    found = rows.query("time == 0")[["x", "y"]].to_numpy(copy=True)
+    found[:, 0] = (found[:, 0] + 1) % 8 - 1
+    assert sorted(map(tuple, found.round(1))) == centres
+
+
+def test_a_set_larger_than_any_tile_is_found_on_coarse_boxes(monkeypatch):
+    monkeypatch.setattr("cohsets._sets.search._TILE_SIDE", (0, 24, 0))
+    result = cs.find(vortex_flow(), duration=10, step=5, boxes=(96, 72), points_per_box=16)
+    first = ends(result)[0]
+    assert len(result) == 1
+    assert (first.x, first.y) == pytest.approx((1.3, 1.6), abs=0.03)
+    assert first.radius > 12 * 4 / 96
+
+
+def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
+    monkeypatch.setattr("cohsets._operators.product._ENTRIES_PER_THREAD", 1000)
+    results = []
+    for threads in "13":
+        monkeypatch.setenv("COHSETS_THREADS", threads)
+        results.append(cs.find(ocean_dataset(8), **QUICK).to_xarray())
+    assert results[0].identical(results[1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": "2019-06-01"}, "run from 2020-01-01 to 2020-01-09"),
+        ({"duration": "9d"}, "nothing is extrapolated"),
+        ({"duration": 5}, "--duration: .* no unit"),
+        ({"region": (100, 110, 0, 10)}, "outside the data"),
+        ({"region": (12, 12.1, 32, 32.1), "box_size": 0.1}, "larger --region"),
+        ({"box_size": 1e-6}, "memory.*larger boxes"),
+        ({"box_size": -1}, "positive"),
+        ({"sets": 0}, "--sets"),
+        ({"points_per_box": 50}, "--points-per-box 49"),
+        ({"diffusion": 1}, "0 to 0.25"),
+        ({"duration": "6d", "window": "4d"}, "--window must be at least"),
+    ],
+)
+def test_what_cannot_run_is_refused(options, message):
+    with pytest.raises(cs.CohsetsError, match=message):
+        cs.find(ocean_dataset(8), **options)
+
+
+def test_a_region_of_land_is_refused():
+    data = ocean_dataset(8)
+    with pytest.raises(cs.CohsetsError, match="only land"):
+        cs.find(data.where(data.lon > 13), region=(10, 12, 31, 33))
+
+
+def test_inspect_reports_the_data_and_what_find_would_do():
+    text = cs.inspect(ocean_dataset(8))
+    assert all(part in text for part in ("2020-01-01 to 2020-01-09, every 1d", "--duration 8d"))
+    assert "only one time step" in cs.inspect(ocean_dataset(0))
+
+
+def test_a_lead_gives_the_two_islands_of_the_cylinder_flow():
+    from cohsets._cli.demos import DEMOS
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", cs.CohsetsWarning)
+        result = cs.find(cs.systems.cylinder_flow(), **DEMOS["cylinder-flow"][2])
+    assert len(result) == 2
+    pairs = sorted((ends(result, n) for n in (1, 2)), key=lambda pair: pair[0].x)
+    places = [[row.x, row.y] for pair in pairs for row in pair]
+    expected = [[1.67, 1.22], [4.06, 1.52], [4.81, 1.92], [0.92, 1.62]]
+    assert np.array(places) == pytest.approx(np.array(expected), abs=0.06)
+    assert [last.coherence for _, last in pairs] == pytest.approx([0.9559] * 2, abs=0.003)
+    assert result.singular_values[1:5] == pytest.approx([0.9966, 0.9962, 0.9838, 0.9833], abs=3e-4)
+    assert json.dumps(result.settings)
