@@ -15,7 +15,7 @@ from llvmlite import ir
 
 from cohsets._compile.machine import load_kernel, vector_bytes
 
-INT32, INT64, BYTE = ir.IntType(32), ir.IntType(64), ir.IntType(8)
+BYTE, INT16, INT32, INT64 = map(ir.IntType, (8, 16, 32, 64))
 
 
 def _element(kind: ir.Type) -> ir.Type:
@@ -135,7 +135,7 @@ class Array:
 
 
 class Kernel:
-    """A function of named arguments: "int", or arrays of "real", "int32", "int64" or "byte".
+    """A function of named arguments: "int", or arrays of "real", "byte", or "int16" to "int64".
 
     A vector fills `registers` of the processor's; their independent work hides its latency.
     """
@@ -144,7 +144,7 @@ class Kernel:
         self.real_bits = 8 * np.dtype(dtype).itemsize
         self.real = ir.FloatType() if self.real_bits == 32 else ir.DoubleType()
         self.lanes = registers * 8 * vector_bytes() // self.real_bits
-        elements = {"real": self.real, "int32": INT32, "int64": INT64, "byte": BYTE}
+        elements = {"real": self.real, "int16": INT16, "int32": INT32, "int64": INT64, "byte": BYTE}
         types = [INT64 if k == "int" else elements[k].as_pointer() for k in arguments.values()]
         self._module = ir.Module()
         function = ir.Function(self._module, ir.FunctionType(ir.VoidType(), types), "kernel")

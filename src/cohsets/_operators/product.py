@@ -25,11 +25,11 @@ def block_width(count: int, dtype: Any) -> int:
 
 
 @functools.cache
-def _kernel(dtype: str, registers: int) -> Callable[..., None]:
+def _kernel(dtype: str, registers: int, short: bool) -> Callable[..., None]:
     """out = matrix @ x for rows `start` to `stop`; each entry multiplies a whole row of x."""
     kernel = Kernel(
         dtype,
-        indptr="int64", indices="int32", data="real", x="real", out="real",
+        indptr="int64", indices="int16" if short else "int32", data="real", x="real", out="real",
         width="int", start="int", stop="int",
     )  # fmt: skip
     x, out, width = kernel["x"].by(kernel.lanes), kernel["out"].by(kernel.lanes), kernel["width"]
@@ -38,7 +38,8 @@ def _kernel(dtype: str, registers: int) -> Callable[..., None]:
     sums = {column: [kernel.scratch(kernel.lanes) for _ in range(ways)] for column in columns}
 
     def add(way: int, entry: Any) -> None:
-        row, factor = x + kernel["indices"][entry].to(INT64) * width, kernel["data"][entry]
+        index = kernel["indices"][entry].to(INT64)
+        row, factor = x + (index & 0xFFFF if short else index) * width, kernel["data"][entry]
         for column, totals in sums.items():
             totals[way][0] = totals[way][0] + factor * row[column]
 
@@ -63,7 +64,10 @@ class _Factor:
     def __init__(self, matrix: Any) -> None:
         self.matrix = sparse.csr_array(matrix)
         self.indptr = self.matrix.indptr.astype(np.int64)
-        self.indices = np.ascontiguousarray(self.matrix.indices, np.int32)
+        self.short = self.matrix.shape[1] <= 2**16  # a large product waits on memory
+        self.indices = np.ascontiguousarray(
+            self.matrix.indices, np.uint16 if self.short else np.int32
+        )
         self.data: dict[np.dtype, np.ndarray] = {}
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -75,7 +79,8 @@ class _Factor:
 
         def multiply(limits: Sequence[int]) -> None:
             for column in range(0, width, _MOST_REGISTERS * lanes):
-                kernel = _kernel(x.dtype.name, min(_MOST_REGISTERS, (width - column) // lanes))
+                registers = min(_MOST_REGISTERS, (width - column) // lanes)
+                kernel = _kernel(x.dtype.name, registers, self.short)
                 kernel(*arrays, x[:, column:], out[:, column:], width, *limits)
 
         parts = min(thread_count(), len(self.indices) * width // lanes // _ENTRIES_PER_THREAD)

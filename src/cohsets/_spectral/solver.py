@@ -37,7 +37,7 @@ def leading_singular(
     dtype = np.float32 if tolerance >= _SINGLE_FROM else np.float64
     epsilon = float(np.finfo(dtype).eps)
     block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
-    block, degree, products = block.astype(dtype), 4, 0
+    block, degree, products = block.astype(dtype), 2, 0
     while products < _MOST_PRODUCTS:
         block = _orthonormal(block)
         image = operator @ block
@@ -52,6 +52,7 @@ def leading_singular(
             return values, block[:, :count].astype(float), left
         # Damp [0, cut], as strongly as rounding allows without losing the slowest columns.
         cut = max(squares[-1], epsilon * squares[0])
+        cut += 0.9 * min(residuals[-1], squares[count - 1] - cut)  # early estimates are too low
         growth = np.arccosh(np.maximum(2 * squares[:count] / cut - 1, 1)) + 1e-9
         needed = (np.log(4 * np.maximum(residuals / allowed, 0.25)) / growth).max()
         safe = _MOST_GROWTH / growth[0]
