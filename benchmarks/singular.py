@@ -25,7 +25,7 @@ def svd(bench: Bench) -> Figures:
         return float(np.linalg.norm(back - right * values, axis=0).max())
 
     def ours() -> Any:
-        found = cs.modes(matrix, 5, tolerance=RESIDUAL)
+        found = cs.modes(weighted, 5, weighted=False, tolerance=RESIDUAL)
         return found.values, found.initial
 
     def theirs(tolerance: float) -> Any:
@@ -43,7 +43,7 @@ def svd(bench: Bench) -> Figures:
     return {
         "entries": f"{matrix.nnz:,}",
         "cohsets: residual": our_residual,
-        "cohsets: s, with weighting": our_time,
+        "cohsets: s": our_time,
         "svds: residual": reached,
         "svds: s": their_time,
         "ratio": their_time / our_time,

@@ -1,6 +1,6 @@
-"""The Agulhas rings by NumbaCS and SciPy: advect, count, diffuse, decompose, SEBA, threshold.
+"""The Agulhas rings by NumbaCS and SciPy: advect, count, diffuse, decompose, SEBA, threshold, check.
 
-It does not check its sets with fresh points or draw them, as `cohsets find` does.
+It does not compute a backdrop or draw anything, as `cohsets find` does.
 """
 
 import sys
@@ -16,12 +16,18 @@ SIDE, CORNER, SHAPE, COUNT = 0.1, np.array([-12, -45]), (410, 260), 20
 ix, iy = np.indices(SHAPE).reshape(2, -1)
 seeds = np.flatnonzero((ix >= 80) & (ix < 180) & (iy >= 110) & (iy < 170))
 inner = np.flatnonzero((ix > 80) & (ix < 179) & (iy > 110) & (iy < 169))
-offsets = (np.indices((10, 10)).reshape(2, -1).T + 0.5) / 10
-start = CORNER + SIDE * (np.c_[ix, iy][seeds, None] + offsets).reshape(-1, 2)
-cells = ((ocean(start, path, 90, method, tolerance) - CORNER) / SIDE).astype(int)
-rows = np.ravel_multi_index(tuple(cells.T), SHAPE, mode="clip")
-matrix = sparse.csr_array((np.full(len(rows), 0.01), (rows, np.repeat(seeds, 100))), (len(ix),) * 2)
 
+
+def ulam(offsets: np.ndarray) -> sparse.csr_array:
+    start = CORNER + SIDE * (np.c_[ix, iy][seeds, None] + offsets).reshape(-1, 2)
+    cells = ((ocean(start, path, 90, method, tolerance) - CORNER) / SIDE).astype(int)
+    rows, count = np.ravel_multi_index(tuple(cells.T), SHAPE, mode="clip"), offsets.shape[-2]
+    entries = np.full(len(rows), 1 / count), (rows, np.repeat(seeds, count))
+    return sparse.csr_array(entries, (len(ix),) * 2)
+
+
+matrix = ulam((np.indices((10, 10)).reshape(2, -1).T + 0.5) / 10)
+fresh = ulam(np.random.default_rng(0).random((len(seeds), 25, 2)))
 lines = [sparse.diags_array([0.125, 0.75, 0.125], offsets=[-1, 0, 1], shape=(n, n)) for n in SHAPE]
 blur = sparse.kron(*lines, format="csr")
 mass = np.zeros(len(ix))
@@ -53,5 +59,6 @@ for feature in (features * np.sign(features.sum(axis=0))).T:
     level = np.maximum(level_before[entries.col], level_after[entries.row])
     kept = np.bincount(level, entries.data * mass[entries.col], len(first) + 1)[:-1]
     coherence = np.cumsum(kept) / sizes
-    members = first[: 1 + coherence.argmax()]
-    print(CORNER + SIDE * (np.c_[ix, iy][members].mean(axis=0) + 0.5), coherence.max())
+    inside = level_before <= coherence.argmax()
+    retained = (fresh @ (mass * inside))[level_after <= coherence.argmax()].sum() / (mass @ inside)
+    print(CORNER + SIDE * (np.c_[ix, iy][inside].mean(axis=0) + 0.5), coherence.max(), retained)

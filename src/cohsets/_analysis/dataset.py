@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import xarray as xr
 from cohsets._analysis.backdrop import BackdropJob, backdrop_names
 from cohsets._analysis.findings import Findings
 from cohsets._analysis.plan import Plan
-from cohsets._analysis.spool import Spool, lazy_stack
+from cohsets._analysis.spool import Spool, lazy_stack, whole_stack
 from cohsets._analysis.variables import attributes, axis_names
 from cohsets._analysis.view import View
 from cohsets._analysis.window import STORED_MODES
@@ -104,20 +105,21 @@ class Record:
             return by_cell(frame["boxes"], frame["modes"], np.nan)
 
         space, shape = axis_names(plan)[::-1], (len(plan.times), *view.shape[::-1])
+        stack = lazy_stack if plan.tracking else whole_stack
         land = ~plan.dynamics._defined(self.view.centres(), plan.times[0])
         variables: dict[str, Any] = {
-            "label": (("time", *space), lazy_stack(label, shape, np.int32)),
+            "label": (("time", *space), stack(label, shape, np.int32)),
             "mode": (
                 ("time", "rank", *space),
-                lazy_stack(mode, (shape[0], STORED_MODES, *shape[1:]), np.float32),
+                stack(mode, (shape[0], STORED_MODES, *shape[1:]), np.float32),
             ),
             "land": (space, land.reshape(view.shape).T.astype(np.int8)),
             "time": ("time", plan.times),
             "rank": ("rank", np.arange(1, STORED_MODES + 1, dtype=np.int32)),
         }
         for name in names:
-            stack = lazy_stack(lambda index, name=name: fields[index][name].T, shape, np.float32)  # type: ignore[misc]
-            variables[name] = (("time", *space), stack)
+            layer = functools.partial(lambda name, index: fields[index][name].T, name)
+            variables[name] = (("time", *space), stack(layer, shape, np.float32))
         variables |= {name: (name, axis) for name, axis in zip(space[::-1], view.axes, strict=True)}
         variables |= self._tables(ranking, np.concatenate(rows))
         if events is not None:
@@ -125,8 +127,7 @@ class Record:
         described = {
             name: xr.Variable(*parts, attributes(plan, name)) for name, parts in variables.items()
         }
-        dataset = xr.Dataset(described, attrs=self._attrs(view._domain.periodic))
-        return dataset if plan.tracking else dataset.load()
+        return xr.Dataset(described, attrs=self._attrs(view._domain.periodic))
 
     def _rows(
         self, index: int, numbers: np.ndarray, boxes: np.ndarray, vorticity: np.ndarray | None

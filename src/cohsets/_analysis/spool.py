@@ -54,6 +54,10 @@ class _Stack(BackendArray):
         return np.array(layers, self.dtype).reshape(wanted.shape + inner)
 
 
+def whole_stack(layer: Callable[[int], np.ndarray], shape: tuple[int, ...], dtype: Any) -> Any:
+    return np.array([layer(index) for index in range(shape[0])], dtype)
+
+
 def lazy_stack(layer: Callable[[int], np.ndarray], shape: tuple[int, ...], dtype: Any) -> Any:
     """Data for an xarray variable whose first index is read, one at a go, only when needed."""
     return indexing.LazilyIndexedArray(_Stack(layer, shape, dtype))

@@ -1,5 +1,7 @@
 """The `cohsets` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import shlex
@@ -133,4 +135,8 @@ def _analyse(kind: str, source: Any, output: Path, cache: bool, options: dict[st
 
 
 def main() -> None:
+    # Imports make millions of objects that never become garbage. Not searching them, during the
+    # run or at its end, saves a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="cohsets")
