@@ -12,7 +12,7 @@ PARTICLES = 3000
 
 
 def against_deeptime(bench: Bench) -> Figures:
-    """The Bickley jet's six vortices. Fresh points take the label of the nearest box or particle."""
+    """The Bickley jet's vortices. Fresh points take the label of the nearest box or particle."""
     flow, rng = cs.systems.bickley_jet(), np.random.default_rng(0)
     low, high = np.transpose(flow.bounds)
 

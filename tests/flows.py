@@ -1,8 +1,10 @@
 """Flows whose coherent sets are known."""
 
 import numpy as np
+import xarray as xr
 
 import cohsets as cs
+from cohsets._geometry.domain import unit_vectors
 
 DAY = 86400.0
 METRES_PER_DEGREE = 111_194.9
@@ -36,9 +38,17 @@ def ocean_eddy(seconds, lon, lat):
     return u - 0.04 * east / DAY, v
 
 
-def ocean_dataset(days=12, velocity=ocean_eddy, lon=None, lat=None):
-    import xarray as xr
+def polar_vortex(seconds, lon, lat):
+    """It drifts over the north pole from longitude 180 to 0, passing it on day 3; m/s."""
+    drift, angle = np.array([0, 0.07, 0]) / DAY, 0.07 * (seconds / DAY - 3)
+    centre, here = np.stack([np.sin(angle), 0 * angle, np.cos(angle)]), unit_vectors(lon, lat)
+    spin = 4 / DAY * np.exp(((centre * here).sum(0) - 1) / 0.2**2) * centre
+    motion = 6371e3 * np.cross(spin + drift[:, None, None, None], here, axis=0)
+    east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
+    return (motion * east).sum(0), (motion * north).sum(0)
 
+
+def ocean_dataset(days=12, velocity=ocean_eddy, lon=None, lat=None):
     lon = np.linspace(10, 18, 81) if lon is None else lon
     lat = np.linspace(30, 36, 61) if lat is None else lat
     day = np.arange(days + 1)

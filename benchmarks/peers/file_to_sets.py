@@ -1,4 +1,4 @@
-"""The Agulhas rings by NumbaCS and SciPy: advect, count, diffuse, decompose, SEBA, threshold, check.
+"""Agulhas rings by NumbaCS and SciPy: advect, count, diffuse, decompose, SEBA, threshold, check.
 
 It does not compute a backdrop or draw anything, as `cohsets find` does.
 """

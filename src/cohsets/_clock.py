@@ -7,6 +7,7 @@ from typing import Any
 import cftime
 
 _SINCE = "seconds since "
+_UNITS = [("d", 86400), ("h", 3600), ("min", 60), ("s", 1)]
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,6 @@ class Clock:
         """A length of time in the spelling that options accept, such as "90d"."""
         if not self.in_seconds:
             return f"{duration:.6g}"
-        for suffix, seconds in (("d", 86400), ("h", 3600), ("min", 60)):
-            if abs(duration) >= 3 * seconds or (duration and duration % seconds == 0):
-                return f"{duration / seconds:.6g}{suffix}"
-        return f"{duration:.6g}s"
+        units = [unit for unit in _UNITS if abs(duration) >= unit[1]] or _UNITS[-1:]
+        spellings = [(f"{duration / size:.6g}", suffix) for suffix, size in units[:2]]
+        return "".join(min(spellings, key=lambda spelling: len(spelling[0])))

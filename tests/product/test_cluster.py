@@ -2,7 +2,7 @@ import os
 import signal
 
 import pytest
-from flows import ocean_dataset, vortex_flow
+from flows import ocean_dataset
 
 import cohsets as cs
 from cohsets._runtime.cluster import connect
@@ -44,13 +44,8 @@ def test_a_cluster_finds_what_one_process_does(client, path):
 
 
 def test_a_formula_travels_to_the_workers(client):
-    function = vortex_flow()._function
-    import cloudpickle
-    import flows
-
-    cloudpickle.register_pickle_by_value(flows)
-    flow = cs.Flow(lambda t, x, y: function(t, x, y), [(0, 4), (0, 3)])
-    options = {"duration": 10, "boxes": (40, 30), "points_per_box": 16}
+    flow = cs.systems.cylinder_flow()
+    options = {"duration": 20, "boxes": (40, 20), "sets": 2, "time_step": 0.4, "points_per_box": 16}
     assert (
         cs.find(flow, client=client, **options)
         .to_xarray()

@@ -3,11 +3,10 @@ import warnings
 
 import numpy as np
 import pytest
-from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, swirl, vortex_flow
+from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, polar_vortex, swirl, vortex_flow
 from layouts import LAYOUTS, LON_SHIFTS, TRACK_LAYOUTS
 
 import cohsets as cs
-from cohsets._geometry.domain import unit_vectors
 
 QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.125, "points_per_box": 25, "step": "4d"}
 TIMES = DAY * np.arange(9)
@@ -107,19 +106,7 @@ def test_too_few_trajectories_are_counted(paths):
 
 
 def test_a_vortex_crosses_the_pole():
-    def velocity(t, lon, lat):
-        drift = np.array([0, 0.07, 0]) / DAY
-        angle = 0.07 * (t / DAY - 3)
-        centre, here = np.stack([np.sin(angle), 0 * t, np.cos(angle)]), unit_vectors(lon, lat)
-        spin = 4 / DAY * np.exp(((centre * here).sum(0) - 1) / 0.2**2) * centre
-        motion = 6371e3 * np.cross(spin + drift[:, None, None, None], here, axis=0)
-        east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
-        return (motion * east).sum(0), (motion * north).sum(0)
-
-    data = ocean_dataset(6, velocity, np.arange(0, 360, 2.0), np.arange(10, 90, 2.0))
-    data = data.interp(
-        time=np.arange(data.time[0].values, data.time[-1].values + 1, np.timedelta64(12, "h"))
-    )
+    data = ocean_dataset(6, polar_vortex, np.arange(0, 360, 2.0), np.arange(10, 90, 2.0))
     result = cs.find(data, region=(-180, 180, 35, 90), box_size=2, points_per_box=25, duration="6d")
     first, last = ends(result)
     assert len(result) == 1

@@ -57,13 +57,13 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(tmp_path):
 
 def test_a_run_killed_at_several_points_resumes_to_the_same_result(tmp_path):
     path, out = tmp_path / "currents.nc", tmp_path / "out"
-    ocean_dataset(30).to_netcdf(path)
+    ocean_dataset(20).to_netcdf(path)
     command = [sys.executable, "-m", "cohsets", "track", path, *FLAGS, "-o", out]
 
     def pieces():
         return {piece: piece.stat().st_mtime_ns for piece in out.glob(".cache/*.piece")}
 
-    for count, how in [(4, signal.SIGKILL), (12, signal.SIGINT), (30, signal.SIGKILL)]:
+    for count, how in [(4, signal.SIGKILL), (10, signal.SIGINT), (20, signal.SIGKILL)]:
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             while len(pieces()) < count and process.poll() is None:
                 time.sleep(0.01)

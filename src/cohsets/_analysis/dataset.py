@@ -81,7 +81,9 @@ class Record:
         numbers = np.zeros(max(self.ratings, default=0) + 1, np.int32)
         numbers[ranking] = np.arange(1, len(ranking) + 1)
         names, fields = backdrop_names(plan), type(self.frames)()
-        backdrops = runner.map(BackdropJob(plan, view), plan.times, "Backdrops") if names else None
+        backdrops = (
+            runner.map(BackdropJob(plan, view), list(plan.times), "Backdrops") if names else None
+        )
         boxes, frames, rows = self.view.boxes(), self.frames, []
         for index in range(len(plan.times)):
             backdrop = next(backdrops) if backdrops else {}
@@ -125,7 +127,8 @@ class Record:
         if events is not None:
             variables |= _event_table(events, numbers)
         described = {
-            name: xr.Variable(*parts, attributes(plan, name)) for name, parts in variables.items()
+            name: xr.Variable(dims, data, attributes(plan, name))
+            for name, (dims, data) in variables.items()
         }
         return xr.Dataset(described, attrs=self._attrs(view._domain.periodic))
 
@@ -138,8 +141,8 @@ class Record:
         links, walls = boundary_weights(part)
         spin = np.zeros(len(near))
         if vorticity is not None:
-            spin = np.bincount(boxes.ravel(), np.nan_to_num(vorticity).ravel(), self.plan.grid.size)
-            spin = spin[near] * part.measure / part._span
+            sums = np.bincount(boxes.ravel(), np.nan_to_num(vorticity).ravel(), self.plan.grid.size)
+            spin = sums[near] * part.measure / part._span
         members = np.split(np.searchsorted(near, frame["members"]), frame["ends"])
         for number, own, figures in zip(
             numbers[frame["identities"]], members, frame["figures"], strict=False

@@ -32,7 +32,12 @@ def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner
         given = options.time_step, options.precision
         choices.append(settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner))
     steps, precisions = zip(*choices, strict=True)
-    return dataclasses.replace(plan, time_step=min(steps), precision=max(precisions))
+    step = min(steps)
+    if options.time_step is None and not dynamics._discrete:
+        # In three digits, so that it can be typed again; upward, so that it adds no step.
+        hour = 3600 if dynamics._clock.in_seconds and step > 3600 else 1
+        step = float(f"{1.005 * step / hour:.3g}") * hour
+    return dataclasses.replace(plan, time_step=step, precision=max(precisions))
 
 
 def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:

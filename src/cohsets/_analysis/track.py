@@ -109,7 +109,7 @@ class _Tracker:
         """Candidates from around the sets that are leaving the region, or have left it."""
         plan, surroundings = self.plan, []
         for choice in self.chosen if plan.region.given else []:
-            after = min(np.searchsorted(choice.times, window.start), len(choice.times) - 1)
+            after = min(int(np.searchsorted(choice.times, window.start)), len(choice.times) - 1)
             boxes = np.concatenate(choice.proven.family.members[max(after - 1, 0) : after + 1])
             if not np.isin(grown(plan.grid, boxes, 3), self.region).all():
                 radius = plan.grid._domain.ball_radius(len(choice.at(window.start)))

@@ -174,7 +174,8 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "greater_equal": _comparison(">="),
     "equal": _comparison("=="),
     "not_equal": _comparison("!="),
-} | {
+}
+OPERATIONS |= {
     name: _intrinsic(name)
     for name in (
         *("sqrt", "floor", "ceil", "trunc", "rint", "copysign"),

@@ -19,6 +19,11 @@ class Provenance:
     notes: tuple[str, ...] = ()
     """Choices and assumptions that the reader made, each a sentence naming its option."""
 
+    @property
+    def title(self) -> str:
+        more = f" and {len(self.inputs) - 1:,} more" if len(self.inputs) > 1 else ""
+        return "".join(self.inputs[:1]) + more
+
 
 @dataclass(frozen=True, eq=False)
 class VelocityField:

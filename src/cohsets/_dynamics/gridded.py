@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import math
 import threading
 from collections.abc import Iterator, Sequence
@@ -46,7 +47,7 @@ class GriddedFlow(Dynamics):
         self._domain = self._splines.domain
         self._clock, self._length_units = field.clock, field.length_units
         self._provenance = field.provenance
-        self._name = next(iter(field.provenance.inputs), "gridded flow")
+        self._name = field.provenance.title or "gridded flow"
         self._time_range = (float(field.times[0]), float(field.times[-1]))
         self._frames: dict[int, _Frame] = {}
         self._most_frames = FRAMES
@@ -174,7 +175,7 @@ class GriddedFlow(Dynamics):
         )
         masks: list[np.ndarray] = []
         previous = None
-        for earlier, later in zip(frames, frames[1:], strict=False):
+        for earlier, later in itertools.pairwise(frames):
             valid = earlier.valid & later.valid
             same = previous is not None and np.array_equal(valid, previous)
             masks.append(masks[-1] if same else splines.kernel_mask(valid))

@@ -113,7 +113,7 @@ class SplineGrid:
             found = ndimage.distance_transform_edt(missing, None, False, True)
             self._nearest = known = (missing, tuple(index[missing] for index in found))
         filled = velocity.copy()
-        filled[:, missing] = velocity[:, *known[1]]
+        filled[:, missing] = [component[known[1]] for component in velocity]
         return filled
 
     def _rates(self, velocity: np.ndarray) -> np.ndarray:
@@ -146,7 +146,7 @@ class SplineGrid:
                 values = values[..., : values.shape[-1] - at_pole]
                 known = lat[: len(lat) - at_pole][-_MARGIN - 2 :]
                 near, half = values[..., -len(known) :], values.shape[1] / 2
-                far = sum(np.roll(near, n, 1) for n in (math.floor(half), math.ceil(half))) / 2
+                far = (np.roll(near, math.floor(half), 1) + np.roll(near, math.ceil(half), 1)) / 2
                 weights = _meridian_weights(tuple(known), _MARGIN + at_pole, linear)
                 added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
                 values = np.concatenate([values, added], axis=-1)[..., ::sign]

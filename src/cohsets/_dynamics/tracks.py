@@ -24,7 +24,7 @@ class Tracks(Dynamics):
         self._domain = domain or _domain_around(table)
         self._clock, self._length_units = table.clock, table.length_units
         self._provenance = table.provenance
-        self._name = next(iter(table.provenance.inputs), "trajectories")
+        self._name = table.provenance.title or "trajectories"
         self._time_range = (float(table.times.min()), float(table.times.max()))
 
     def __len__(self) -> int:

@@ -127,7 +127,7 @@ class Domain:
         return (measure / (2.0, np.pi, 4 * np.pi / 3)[self.ndim - 1]) ** (1 / self.ndim)
 
     def least_boundary(self, measure: Any) -> Any:
-        """Of any set of this measure: a ball's, or that of a band or tube around a periodic axis."""
+        """Of any set of this measure: a ball's, or a band's or tube's around a periodic axis."""
         ndim, least = self.ndim, self.ndim * measure / self.ball_radius(measure)
         if self.spherical:
             return least * np.sqrt(np.maximum(1 - measure / (4 * np.pi * EARTH_RADIUS_KM**2), 0))

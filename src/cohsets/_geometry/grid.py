@@ -66,7 +66,7 @@ class Grid:
             raise CohsetsError("The mask leaves no box. It should be True where boxes take part.")
 
     def _number(self, mask: np.ndarray | None) -> None:
-        """Set `_first` (each box's first cell), `_span` (its cells along x) and `_box` (by cell)."""
+        """Set `_first` (a box's first cell), `_span` (its cells along x) and `_box` (by cell)."""
         nx, others = self._shape[0], math.prod(self._shape[1:])
         joined = np.ones(others)
         if self._domain.spherical:

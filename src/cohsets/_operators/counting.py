@@ -76,7 +76,7 @@ class CountJob:
         grid, count = self.grid, self.sampling.count
 
         def count_block(boxes: np.ndarray) -> Arrays:
-            result = {}
+            result: Arrays = {}
             for t, (positions, status) in enumerate(move(self.sampling.points(grid, boxes))):
                 ends = locate(grid._domain, grid.shape, grid._box, positions)
                 if status is not None:

@@ -36,8 +36,9 @@ class Criteria:
     compactness: float = 0.85
     """The boundary of a ball of its size over its own boundary, at the worst time."""
     contrast: float = 3.0
-    """How much a blob on its boundary is spread (the harmonic mean). In calm or rigidly moving fluid every patch
-    keeps its shape and none is special; a coherent set does so where its surroundings do not."""
+    """How much a blob on its boundary is spread (the harmonic mean). In calm or rigidly moving
+    fluid every patch keeps its shape and none is special; a coherent set keeps its shape where
+    its surroundings do not."""
 
     @classmethod
     def for_window(cls, transport: Transport) -> Criteria:
