@@ -8,7 +8,7 @@ from layouts import LAYOUTS, LON_SHIFTS, TRACK_LAYOUTS
 
 import cohsets as cs
 
-QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.125, "points_per_box": 25, "step": "4d"}
+QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.1, "points_per_box": 36, "step": "4d"}
 TIMES = DAY * np.arange(9)
 
 
@@ -17,7 +17,7 @@ def ends(result, number=1):
     return rows.iloc[0], rows.iloc[-1]
 
 
-def assert_is_the_eddy(result, shift=0, within=0.0625):
+def assert_is_the_eddy(result, shift=0, within=0.05):
     """To half a box."""
     assert len(result) == 1
     for row, time in zip(ends(result), TIMES[[0, -1]], strict=True):

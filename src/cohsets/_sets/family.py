@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cohsets._geometry.grid import Grid
 from cohsets._operators.transport import Transport
 from cohsets._sets.sweep import (
     boundary_sums,
@@ -130,8 +131,8 @@ class LevelSets:
 
         exposure = np.minimum((self.sizes[-1] / count) ** (1 / grid.ndim) * lengths / areas, 2)
         leak = transport.diffusion * (exposure[0] + exposure[1:].mean(axis=0))
-        self.score = self.kept.mean(axis=0) * (1 - leak) * self.roundest
-        self.score *= np.sqrt(1 - _ALMOST_ONE / self.contrast)
+        score = self.kept.mean(axis=0) * (1 - leak) * self.roundest
+        self.score = _without_ripples(score * np.sqrt(1 - _ALMOST_ONE / self.contrast), grid)
 
     def __bool__(self) -> bool:
         return len(self.sizes) >= self.fewest
@@ -176,6 +177,19 @@ class LevelSets:
             score=float(self.score[level]),
             curve=np.array([self.sizes[sample], self.worst[sample]]),
         )
+
+
+def _without_ripples(by_level: np.ndarray, grid: Grid) -> np.ndarray:
+    """The mean over the levels within half a box in radius.
+
+    A set's figures ripple as its edge passes rows of boxes. Left in, the ripples would decide
+    the threshold, and rounding errors in the data would decide between the ripples.
+    """
+    boxes = np.arange(1, len(by_level) + 1)
+    reach = (grid.ndim * boxes / grid._domain.ball_radius(boxes) / 2).astype(int)
+    low, high = np.maximum(boxes - 1 - reach, 0), np.minimum(boxes + reach, len(boxes))
+    sums = np.concatenate([[0], np.cumsum(by_level)])
+    return np.asarray((sums[high] - sums[low]) / (high - low))
 
 
 def as_columns(sets: Sequence[np.ndarray], values: np.ndarray) -> sparse.csc_array:
