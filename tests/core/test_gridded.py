@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 from flows import DAY, METRES_PER_DEGREE
+from layouts import LAYOUTS
 from scipy.spatial.transform import Rotation
 
 import cohsets as cs
@@ -68,6 +69,15 @@ def test_few_scattered_points_move_as_they_do_among_many():
     assert few == pytest.approx(many[:, :9], abs=1e-10)
 
 
+def rigid(spin):
+    def velocity(t, lon, lat):
+        motion = np.cross(spin, unit_vectors(lon, lat), axis=0) * 6371e3
+        east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
+        return (motion * east).sum(axis=0), (motion * north).sum(axis=0)
+
+    return velocity
+
+
 def test_a_degree_of_longitude_shrinks_with_latitude():
     axes = [np.arange(170, 200.0), np.arange(50, 70.0)]
     flow = sampled(lambda t, x, y: (1, 0), [0, DAY], axes, spherical=True)
@@ -89,17 +99,22 @@ def test_a_degree_of_longitude_shrinks_with_latitude():
 def test_rigid_rotation_over_the_poles(lat, precision):
     spin = np.array([0.8, 0.6, 0]) / DAY
 
-    def rotation(t, lon, lat):
-        motion = np.cross(spin, unit_vectors(lon, lat), axis=0) * 6371e3
-        east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
-        return (motion * east).sum(axis=0), (motion * north).sum(axis=0)
-
-    flow = sampled(rotation, [0, DAY], [np.arange(0, 360, 3.0), lat], spherical=True)
+    flow = sampled(rigid(spin), [0, DAY], [np.arange(0, 360, 3.0), lat], spherical=True)
     meridian = np.degrees(np.arctan2(0.6, 0.8)) + 90
     start = np.array([[meridian, 70], [meridian + 2, 75], [10, 90], [200, 88], [meridian, 45]])
     end = flow.advect(start, (0, DAY), time_step=2000, precision=precision)[1]
     exact = Rotation.from_rotvec(spin * DAY).apply(unit_vectors(*start.T).T)
     assert np.abs(unit_vectors(*end.T).T - exact).max() < 1e-5  # 60 m
+
+
+@pytest.mark.parametrize("layout", ["roms", "nemo", "pop"])
+def test_rigid_rotation_on_a_rotated_staggered_grid(layout, tmp_path):
+    spin = 0.5 * unit_vectors(14, 33) / DAY
+    source, options = LAYOUTS[layout](tmp_path, rigid(spin), [0, 2 * DAY, 4 * DAY])
+    flow, start = cs.read(source, **options), np.array([[15.5, 33.5], [13, 31.5], [14, 34]])
+    end = flow.advect(start, flow.time_range)[1]
+    exact = Rotation.from_rotvec(spin * 4 * DAY).apply(unit_vectors(*start.T).T)
+    assert np.abs(unit_vectors(*end.T).T - exact).max() < 1e-5
 
 
 def eastward(land):

@@ -61,6 +61,12 @@ def test_coherence_is_the_share_of_independent_points_that_end_inside(eddy):
     )
 
 
+def test_fresh_points_are_new_and_play_no_part_in_finding(eddy):
+    ours, other = eddy.to_dataframe(), cs.find(ocean_dataset(8), **QUICK, seed=1).to_dataframe()
+    assert other.iloc[:, :7].equals(ours.iloc[:, :7])
+    assert 0 < abs(other.retained - ours.retained).max() < 0.02
+
+
 def test_the_vorticity_backdrop_is_in_inverse_seconds(eddy):
     assert float(eddy.to_xarray().vorticity[0].min()) == pytest.approx(-3e-5, rel=0.05)
 
@@ -95,6 +101,16 @@ def test_trajectories_give_the_same_set(layout, paths, eddy, tmp_path):
     assert_is_the_eddy(result, within=0.08)
     assert ends(result)[0].radius == pytest.approx(ends(eddy)[0].radius, rel=0.25)
     assert ends(result)[1].retained > 0.85
+
+
+def test_held_back_trajectories_can_refute_a_set(paths):
+    tracks = cs.trajectories(TIMES, paths, spherical=True)
+    held = np.isin(paths[0, :, 0], tracks.parts[1].table.positions[:, 0])
+    scrambled = paths.copy()
+    scrambled[:, held, -1] = paths[:, held, -1][:, ::-1]
+    with pytest.warns(cs.CohsetsWarning, match="do not confirm"):
+        last = ends(cs.find(cs.trajectories(TIMES, scrambled, spherical=True), duration="8d"))[1]
+    assert last.coherence > 0.85 and last.retained < 0.5
 
 
 def test_too_few_trajectories_are_counted(paths):
