@@ -89,8 +89,8 @@ def race(
 def lattice(bounds: Any, shape: tuple[int, int]) -> np.ndarray:
     """Ten by ten midpoints in each box, box after box."""
     grid = cs.Grid(bounds, shape)
-    offsets = cs.Grid([(-0.5, 0.5)] * 2, (10, 10)).centers * grid.box_size
-    return (grid.centers[:, None] + offsets).reshape(-1, 2)
+    offsets = cs.Grid([(-0.5, 0.5)] * 2, (10, 10)).centres * grid.box_size
+    return (grid.centres[:, None] + offsets).reshape(-1, 2)
 
 
 def analytic(bench: Bench) -> Figures:

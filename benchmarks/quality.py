@@ -62,7 +62,7 @@ def short_step_products(bench: Bench) -> Figures:
     times = flow.time_range[0] + 5 * DAY * np.arange(7)
     result = cs.find(flow, duration="30d", region=REGION, box_size=0.1).to_xarray()
     grid = flow.grid((410, 260))
-    lon, lat = grid.centers.T
+    lon, lat = grid.centres.T
     label = result.label.reindex(
         lon=grid.axes[0], lat=grid.axes[1], method="nearest", tolerance=0.01
     )

@@ -68,8 +68,8 @@ def cluster(bench: Bench) -> Figures:
         cs.find(path, duration="20d", box_size=0.2, client=client)
         tasks, submit = [], client.submit
 
-        def recording(function: Any, job: bytes, piece: Any, **keywords: Any) -> Any:
-            future = submit(function, job, piece, **keywords)
+        def recording(function: Any, job: bytes, piece: Any, *rest: Any, **keywords: Any) -> Any:
+            future = submit(function, job, piece, *rest, **keywords)
             tasks.append((type(piece).__name__, len(job) + len(pickle.dumps(piece)), future))
             return future
 

@@ -157,3 +157,22 @@ def test_kernels_are_reused_from_disk_unless_damaged(tmp_path, monkeypatch, capl
     (kernel,) = tmp_path.iterdir()
     kernel.write_bytes(kernel.read_bytes()[:-9])
     assert compilations(3) == 1
+
+
+def catching(k, x):
+    try:
+        return math.erf(x)
+    except Exception:
+        return 0.0
+
+
+@pytest.mark.parametrize("function", [catching, lambda k, x: (math.floor(4 * x) & 1) + x])
+def test_python_that_tracing_would_change_is_not_compiled(function):
+    with pytest.warns(cs.CohsetsWarning, match="uncompiled"):
+        images = cs.Map(function, [(0, 1)]).advect([0.3, 0.6], (0, 1))[1, :, 0]
+    assert images == pytest.approx([function(0, 0.3), function(0, 0.6)])
+
+
+def test_a_periodic_formula_is_given_points_within_its_bounds():
+    square = cs.Map(lambda k, x: x * x, [(0, 1)], periodic=True)
+    assert square.advect([0.2, 1.2, -0.8], (0, 1))[1, :, 0] == pytest.approx([0.04] * 3)

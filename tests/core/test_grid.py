@@ -66,12 +66,12 @@ def test_test_points_are_uniform_in_area():
 
 def test_boundaries_are_those_of_the_smooth_shape():
     plane = cs.Grid([(0, 3), (0, 2)], (120, 100), periodic=(True, False))
-    x, y = plane.centers.T
+    x, y = plane.centres.T
     across_seam = np.hypot(np.minimum(x, 3 - x), y - 1) < 0.7
     assert boundary(plane, across_seam) == pytest.approx(2 * np.pi * 0.7, rel=0.02)
     sphere = globe(1)
     parallel = 2 * np.pi * 6371 * np.cos(np.radians(65))
-    assert boundary(sphere, sphere.centers[:, 1] > 65) == pytest.approx(parallel, rel=0.08)
+    assert boundary(sphere, sphere.centres[:, 1] > 65) == pytest.approx(parallel, rel=0.08)
 
 
 def test_neighbours_reach_across_seams():
@@ -92,7 +92,7 @@ def test_a_grid_pickles_small_and_whole():
     grid = cs.Grid([(0, 360), (40, 90)], (720, 100), spherical=True, mask=lambda x, y: x > y)
     packed = pickle.dumps(grid)
     assert len(packed) < 3000
-    assert np.array_equal(pickle.loads(packed).centers, grid.centers)
+    assert np.array_equal(pickle.loads(packed).centres, grid.centres)
 
 
 @pytest.mark.parametrize(

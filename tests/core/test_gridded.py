@@ -125,7 +125,7 @@ def eastward(land):
 def test_land_and_edges_take_mass_and_are_told_apart():
     flow = eastward(lambda t, x, y: (x == 8) & (y < 5))
     grid = flow.grid((20, 10))
-    x, y = grid.centers.T
+    x, y = grid.centres.T
     result = cs.ulam(flow, grid, (0, 1, 6), seeded=(x < 5) | (x > 15))
     assert result.lost_edge == pytest.approx([0.1, 0.5])
     assert result.lost_land == pytest.approx([0, 0.2])  # boxes from x = 1 to 5 reach x = 7
@@ -163,3 +163,9 @@ def test_the_chosen_step_does_not_jump_a_thin_island():
     start = np.c_[np.linspace(1, 70, 300), np.linspace(1, 198, 300)]
     lost = np.isnan(flow.advect(start, (0, 320))[1, :, 0])
     assert (lost == (abs(start[:, 1] - 50) < 2)).all()
+
+
+def test_a_lone_frame_does_not_hide_the_gaps_around_it():
+    flow = sampled(cells, [*range(6), 36, *range(67, 73)], [ring(8), ring(8)])
+    with pytest.raises(cs.CohsetsError, match="gap of 31 time steps"):
+        flow.advect([[1, 1]], (0, 72))

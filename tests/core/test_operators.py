@@ -23,10 +23,10 @@ def test_the_chosen_step_keeps_within_a_tenth_of_a_box():
     flow = vortex_flow()
     grid = flow.grid((80, 60))
     step = cs.ulam(flow, grid, (0, 10), points_per_box=1).time_step
-    exact = flow.advect(grid.centers, (0, 10), time_step=0.01)
+    exact = flow.advect(grid.centres, (0, 10), time_step=0.01)
 
     def error(step):
-        wrong = flow.advect(grid.centers, (0, 10), time_step=step) - exact
+        wrong = flow.advect(grid.centres, (0, 10), time_step=step) - exact
         return np.quantile(np.linalg.norm(wrong[1], axis=1), 0.99) / 0.05
 
     assert error(step) < 0.1 < error(2.5 * step)

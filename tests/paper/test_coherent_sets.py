@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import cohsets as cs
 
 CIRCLE = cs.Grid([(0, 1)], 20, periodic=True)
-X = CIRCLE.centers[:, 0]
+X = CIRCLE.centres[:, 0]
 
 
 def bump(centre, width=0.1):

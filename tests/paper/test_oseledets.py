@@ -70,7 +70,7 @@ def test_the_aperiodic_maps_give_the_papers_values():
         family.coherence, [0.891, 0.857, 0.867, 0.964, 0.901, 0.867], atol=5e-4
     )
     printed_starts = np.array([0.11, 0.12, 0.35, 0.07, 0.35, 0.35])[:, None]
-    half_a_turn_on = (grid.centers[:, 0] - printed_starts - 0.5) % 1 < 0.47
+    half_a_turn_on = (grid.centres[:, 0] - printed_starts - 0.5) % 1 < 0.47
     np.testing.assert_array_equal(family.sets[:6], half_a_turn_on)
 
 
@@ -100,7 +100,7 @@ def test_the_cylinder_flow_has_two_islands_that_the_flow_carries():
     centres = []
     for sign in (1, -1):
         pair = cs.coherent_family(found.functions[:, :, 1], found.matrices, grid, sign=sign)
-        centres.append([*grid.centers[pair.sets[0]].mean(0), *grid.centers[pair.sets[1]].mean(0)])
+        centres.append([*grid.centres[pair.sets[0]].mean(0), *grid.centres[pair.sets[1]].mean(0)])
         assert pair.coherence[0] > 0.9
     expected = [(1.67, 1.22, 4.06, 1.52), (4.81, 1.92, 0.92, 1.62)]
     np.testing.assert_allclose(sorted(centres), expected, atol=0.1)

@@ -53,6 +53,24 @@ def test_a_formula_travels_to_the_workers(client):
     )
 
 
+def test_workers_with_another_formula_do_not_answer(client, tmp_path, monkeypatch):
+    (tmp_path / "model.py").write_text(
+        "import numpy as np\n"
+        "CENTRE = 0.0\n"
+        "def velocity(t, x, y):\n"
+        "    spin = 3 * np.exp(-4 * ((x - CENTRE) ** 2 + y**2))\n"
+        "    return -spin * y, spin * (x - CENTRE)\n"
+    )
+    client.run(lambda: __import__("sys").path.append(str(tmp_path)))
+    monkeypatch.syspath_prepend(tmp_path)
+    model = __import__("model")
+    model.CENTRE = 0.7
+    flow = cs.Flow(model.velocity, [(-2, 2), (-2, 2)])
+    with pytest.warns(cs.CohsetsWarning, match="another version of the formula"):
+        result = cs.find(flow, duration=10, client=client, **QUICK)
+    assert result.to_dataframe().x[0] == pytest.approx(0.7, abs=0.06)
+
+
 def test_data_in_memory_are_not_sent_through_the_scheduler(client):
     before = tasks_run(client)
     with pytest.warns(cs.CohsetsWarning, match="workers cannot read them"):

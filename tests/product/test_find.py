@@ -109,7 +109,7 @@ def test_held_back_trajectories_can_refute_a_set(paths):
     scrambled = paths.copy()
     scrambled[:, held, -1] = paths[:, held, -1][:, ::-1]
     with pytest.warns(cs.CohsetsWarning, match="do not confirm"):
-        last = ends(cs.find(cs.trajectories(TIMES, scrambled, spherical=True), duration="8d"))[1]
+        last = ends(cs.find(cs.trajectories(TIMES, scrambled, spherical=True), duration=8 * DAY))[1]
     assert last.coherence > 0.85 and last.retained < 0.5
 
 

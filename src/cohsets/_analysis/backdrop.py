@@ -29,7 +29,7 @@ class BackdropJob:
         """Half a window forward; backward where the analysed times do not reach that far."""
         plan = self.plan
         if plan.dynamics._discrete:
-            return np.array([time, time + 1])
+            return np.array([0, 1]) + min(time, plan.times[-1] - 1)
         span, first = plan.window / 2, plan.window_start(plan.times[0])
         last = min(plan.window_start(plan.times[-1]) + plan.window, plan.dynamics.time_range[1])
         forward = time + span <= last + 1e-9 * span

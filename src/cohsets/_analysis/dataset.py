@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import json
 from collections.abc import Sequence
@@ -12,12 +13,11 @@ import numpy as np
 import xarray as xr
 
 from cohsets._analysis.backdrop import BackdropJob, backdrop_names
-from cohsets._analysis.findings import Findings
+from cohsets._analysis.findings import STORED_MODES, Findings
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.spool import Spool, lazy_stack, whole_stack
 from cohsets._analysis.variables import attributes, axis_names
 from cohsets._analysis.view import View
-from cohsets._analysis.window import STORED_MODES
 from cohsets._geometry.neighbours import boundary_weights, grown
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
@@ -49,6 +49,10 @@ class Record:
         self.ratings: dict[int, tuple[float, np.ndarray]] = {}
 
     def add_window(self, start: float, found: Findings) -> None:
+        # The backdrops and the stored settings take what the most demanding window needed.
+        step, precision = min(self.plan.time_step, float(found.time_step)), str(found.precision)
+        precision = max(self.plan.precision, precision)
+        self.plan = dataclasses.replace(self.plan, time_step=step, precision=precision)
         self.windows.append((start, found.lost, found.singular_values))
         self.include(found)
 
@@ -150,7 +154,7 @@ class Record:
             if number:
                 area, touched = part.measure[own].sum(), links[own]
                 length = walls[own].sum() + touched.data[~np.isin(touched.indices, own)].sum()
-                centre = domain.centroid(part.centers[own], part.measure[own])
+                centre = domain.centroid(part.centres[own], part.measure[own])
                 compactness = min(domain.least_boundary(area) / max(length, 1e-300), 1)
                 shape = (
                     area,

@@ -7,10 +7,12 @@ import numpy as np
 from cohsets._analysis.findings import Findings
 from cohsets._analysis.plan import Plan
 from cohsets._dynamics.formula import Flow, Map
+from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
 from cohsets._sets.family import LEAST_CONTRAST, Criteria
 
 _MUCH_LOST = 0.5
+_NEARLY_ALL = 0.9
 _OVERFITTED = 0.1
 _FEW_POINTS = 16
 
@@ -27,10 +29,20 @@ def doubt_findings(plan: Plan, lost: np.ndarray) -> None:
             f"{edge:.0%} of the seeded mass left the data and {land:.0%} met land or missing data, "
             "so sets that went there cannot be found. A shorter window loses less."
         )
-    if plan.sampling.count < _FEW_POINTS:
+    if plan.sampling.count < _FEW_POINTS and not isinstance(plan.dynamics, Tracks):
         warn(
             f"{plan.sampling.count} points per box make noisy matrices, in which chance patches "
             f"look coherent. Use --points-per-box {_FEW_POINTS} or more."
+        )
+
+
+def doubt_windows(plan: Plan, empty_starts: Sequence[float]) -> None:
+    if empty_starts:
+        first, last = map(plan.dynamics._clock.label, (empty_starts[0], empty_starts[-1]))
+        warn(
+            f"The region has no velocity, or too few trajectories, at the start of "
+            f"{len(empty_starts)} of the windows ({first} to {last}). Deaths and births around "
+            "then may be gaps in the data."
         )
 
 
@@ -45,7 +57,9 @@ def doubt_proof(pairs: Sequence[tuple[float, float]]) -> None:
 
 
 def explain_nothing(found: Findings, criteria: Criteria) -> None:
-    if found.stretch < LEAST_CONTRAST:
+    if not found.lost.sum() < _NEARLY_ALL:
+        reason = "nearly all of the region's fluid leaves the data. Try a shorter window."
+    elif found.stretch < LEAST_CONTRAST:
         reason = (
             "the flow hardly deforms anything in this time, so every patch keeps its shape and "
             "none stands out. Use a longer window."
@@ -59,5 +73,5 @@ def explain_nothing(found: Findings, criteria: Criteria) -> None:
             "needed. Try another window or smaller boxes; --sets shows the best regardless."
         )
     else:
-        reason = "no patch of the region stays within the data. Try a shorter window."
+        reason = "the region is too narrow for its boxes. Use smaller ones, or a wider region."
     warn(f"No coherent set was found: {reason}")

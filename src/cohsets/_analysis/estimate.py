@@ -1,10 +1,11 @@
 """How long a plan will take and how much memory, roughly, before any of it is spent."""
 
 from cohsets._analysis.plan import Plan
-from cohsets._analysis.window import FRESH_POINTS
+from cohsets._analysis.transports import FRESH_POINTS
 from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._dynamics.runge_kutta import STAGES
 from cohsets._dynamics.tracks import Tracks
+from cohsets._geometry.grid import BYTES_PER_CELL
 from cohsets._runtime.memory import format_bytes, require_memory
 from cohsets._runtime.threads import thread_count
 
@@ -13,7 +14,6 @@ _PER_STAGE = {"formula": 0.7e-9, "gridded": 4e-9, "polar": 9e-9}
 _PER_POINT_AND_TIME = 15e-9
 _PER_SEARCHED_BOX = 2.5e-4
 _BYTES_PER_BOX_AND_TIME = 600
-_BYTES_PER_CELL = 80
 _BYTES_AT_REST = 350e6
 
 
@@ -23,7 +23,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     boxes, times = len(plan.seeds(start)), 5 if plan.tracking else len(plan.times)
     windows = len({plan.window_start(time) for time in plan.times})
     memory = _BYTES_AT_REST + boxes * times * _BYTES_PER_BOX_AND_TIME
-    memory += plan.grid.size * _BYTES_PER_CELL
+    memory += plan.grid.size * BYTES_PER_CELL
     kind = "formula"
     if isinstance(dynamics, GriddedFlow):
         kind = "polar" if dynamics._splines.on_sphere else "gridded"

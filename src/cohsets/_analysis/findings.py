@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cohsets._analysis.plan import Plan
 from cohsets._runtime.store import Arrays
 from cohsets._sets.family import Criteria, Family
 
+STORED_MODES = 4
 _SHARED = 0.05  # of the smaller set: neighbours may claim the same boxes along their border
 _FAMILY_FIGURES = [field.name for field in dataclasses.fields(Family) if field.name != "members"]
 
@@ -37,9 +39,20 @@ class Findings:
     """How much the most sheared hundredth of the fluid is spread."""
     singular_values: np.ndarray
     lost: np.ndarray
+    """Shares lost to edges and to land; NaN if there was nothing to seed."""
+    time_step: float
+    precision: str
     boxes: np.ndarray
     modes: np.ndarray
     """Shape (reported times, modes, boxes)."""
+
+    @classmethod
+    def nothing(cls, times: np.ndarray, reported: int, plan: Plan) -> Findings:
+        """Of a window whose region has no data."""
+        spectrum, lost = np.zeros(0), np.full(2, np.nan)
+        boxes, modes = np.zeros(0, int), np.zeros((reported, STORED_MODES, 0), np.float32)
+        stepping = plan.time_step, plan.precision
+        return cls(times, [], Criteria.contrast, np.nan, spectrum, lost, *stepping, boxes, modes)
 
     @property
     def criteria(self) -> Criteria:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from cohsets._dynamics.step import PRECISIONS
 from cohsets._errors import CohsetsError
 from cohsets._operators.diffusion import check_diffusion
 
@@ -41,6 +42,7 @@ class Options:
         self._require("seed", Integral, lambda value: value >= 0, "must be a whole number from 0")
         check_diffusion(self.diffusion)
         self._require("match", str, ("mass", "measure").__contains__, "must be mass or measure")
+        self._require("precision", str, PRECISIONS.__contains__, f"must be one of {PRECISIONS}")
         if self.box_size is not None and self.boxes is not None:
             raise CohsetsError("Give --box-size or --boxes, not both.")
 

@@ -47,12 +47,12 @@ class Plan:
         return self.defined(self.region.boxes(self.grid), time)
 
     def defined(self, boxes: np.ndarray, time: float) -> np.ndarray:
-        return boxes[self.dynamics._defined(self.grid._only(boxes).centers, time)]
+        return boxes[self.dynamics._defined(self.grid._only(boxes).centres, time)]
 
     def window_start(self, time: float) -> float:
         """Of the window that reports `time`. Those at a record's ends report several times."""
         if not self.tracking:
-            return float(self.times[0] - self.lead)
+            return float(max(self.times[0] - self.lead, self.dynamics.time_range[0]))
         return float(max(self.times[0], min(time - self.lead, self.times[-1] - self.window)))
 
     def criteria(self, standard: Criteria) -> Criteria:
@@ -99,18 +99,18 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     if options.box_size is not None or options.boxes is not None:
         grid = region.grid(dynamics, region.box_size_for(options.box_size, options.boxes))
 
-    measured = scales.Scales.measure(dynamics, region, start - lead)
+    measured = scales.Scales.measure(dynamics, region, max(start - lead, first))
     if options.box_size is None and options.boxes is None:
         if isinstance(dynamics, Tracks):
-            size = trajectory_scales.default_box_size(dynamics, region, start - lead)
+            size = trajectory_scales.default_box_size(dynamics, region, max(start - lead, first))
         else:
-            size = scales.default_box_size(dynamics, region, measured)
+            size = scales.default_box_size(dynamics, region, measured, tracking)
         grid = region.grid(dynamics, size)
 
     def stirring_time(longest: float) -> float:
         if isinstance(dynamics, Tracks):
             return trajectory_scales.default_window(dynamics, start, longest)
-        points = Grid(region.bounds, [_ROUGH_BOXES] * grid.ndim).centers
+        points = Grid(region.bounds, [_ROUGH_BOXES] * grid.ndim).centres
         points = points[dynamics._defined(points, start)]
         return scales.default_window(dynamics, measured, points, start, longest, runner)
 
@@ -120,6 +120,10 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     plan = Plan(dynamics, options, tracking, region, grid, times, window, lead, sampling)
     begin = plan.window_start(start)
     dynamics._checked_times([begin, begin + window])
+    if dynamics._discrete and lead % 1:
+        raise CohsetsError(f"A map has whole-number times, so --lead cannot be {lead:g}.")
+    if isinstance(dynamics, Tracks):
+        trajectory_scales.require_enough(dynamics, region, grid, begin)
     _check_seeds(plan, len(plan.seeds(begin)))
     return plan
 
@@ -131,7 +135,7 @@ def _start(dynamics: Dynamics, options: Options, lead: float) -> float:
         start = trajectory_scales.default_start(dynamics) + lead
     elif start is None:
         start = first + lead if np.isfinite(first) else 0.0
-    if not first <= start - lead <= start < last:
+    if not first - 1e-9 * lead <= start - lead <= start < last:
         show, before = dynamics._clock.label, ", less the lead," if lead else ""
         raise CohsetsError(
             f"The start {show(start)}{before} is outside the data or at their end: they run from "

@@ -25,19 +25,15 @@ _log = logging.getLogger("cohsets")
 def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
     plan = make_plan(dynamics, options, tracking, runner)
     require_fit(plan)
-    # One step serves all windows, so it is the shortest that the record's two ends need.
-    choices = []
-    for start in sorted({plan.window_start(time) for time in plan.times[[0, -1]]}):
-        ends = dynamics._checked_times([start, start + plan.window])
-        given = options.time_step, options.precision
-        choices.append(settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner))
-    steps, precisions = zip(*choices, strict=True)
-    step = min(steps)
+    start = plan.window_start(plan.times[0])
+    ends = dynamics._checked_times([start, start + plan.window])
+    given = options.time_step, options.precision
+    step, precision = settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner)
     if options.time_step is None and not dynamics._discrete:
         # In three digits, so that it can be typed again; upward, so that it adds no step.
         hour = 3600 if dynamics._clock.in_seconds and step > 3600 else 1
         step = float(f"{1.005 * step / hour:.3g}") * hour
-    return dataclasses.replace(plan, time_step=step, precision=max(precisions))
+    return dataclasses.replace(plan, time_step=step, precision=precision)
 
 
 def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
@@ -45,7 +41,9 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     settings, seeds = plan.settings(), plan.seeds(plan.window_start(plan.times[0]))
     rolling = plan.tracking or plan.lead
     names = ["start", "duration", *(["window", "lead"] if rolling else []), "step"]
-    names += ["box_size", "points_per_box", "time_step"]
+    names += ["box_size", "points_per_box"]
+    if plan.options.time_step or not plan.tracking:  # otherwise each window has its own
+        names.append("time_step")
 
     def written(value: object) -> str:
         values = value if isinstance(value, list) else [value]

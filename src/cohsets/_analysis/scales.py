@@ -18,7 +18,7 @@ from cohsets._runtime.store import piece_key
 _BOXES_PER_LENGTH = 5  # so about ten along an eddy's radius
 _BOXES_PER_NODE = 2.5  # finer boxes would resolve the interpolation and not the data
 _FEWEST_BOXES = (100, 6_000, 14_000)
-_MOST_BOXES = 100_000
+_MOST_BOXES, _MOST_BOXES_PER_WINDOW = 100_000, 40_000
 _FORMULA_BOXES = (200, 7_200, 22_000)
 _TURNOVERS = 20
 _MOST_TURNOVERS = 150  # of the fastest fluid, where most is calm
@@ -83,7 +83,9 @@ class Scales:
         return cls(length, min(_TURNOVERS / (weight @ rates), _MOST_TURNOVERS / fastest), filled)
 
 
-def default_box_size(dynamics: Dynamics, region: Region, scales: Scales) -> np.ndarray:
+def default_box_size(
+    dynamics: Dynamics, region: Region, scales: Scales, tracking: bool
+) -> np.ndarray:
     ndim, extent = dynamics._domain.ndim, region.extent
 
     def side_for(boxes: int) -> float:
@@ -94,7 +96,8 @@ def default_box_size(dynamics: Dynamics, region: Region, scales: Scales) -> np.n
         return np.minimum(side_for(_FORMULA_BOXES[ndim - 1]), extent / 16)
     finest = dynamics.spacing.min() / _BOXES_PER_NODE
     side = min(max(scales.length / _BOXES_PER_LENGTH, finest), side_for(_FEWEST_BOXES[ndim - 1]))
-    return np.full(ndim, rounded(max(side, side_for(_MOST_BOXES))))
+    most = _MOST_BOXES_PER_WINDOW if tracking else _MOST_BOXES
+    return np.full(ndim, rounded(max(side, side_for(most))))
 
 
 def default_window(

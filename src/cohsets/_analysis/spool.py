@@ -42,6 +42,13 @@ class _Stack(BackendArray):
     def __init__(self, layer: Callable[[int], np.ndarray], shape: tuple[int, ...], dtype: Any):
         self.layer, self.shape, self.dtype = layer, shape, np.dtype(dtype)
 
+    def __reduce__(self) -> Any:
+        """A pickle outlives the spool, so it holds the values."""
+        return indexing.NumpyIndexingAdapter, (whole_stack(self.layer, self.shape, self.dtype),)
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self
+
     def __getitem__(self, key: Any) -> Any:
         return indexing.explicit_indexing_adapter(
             key, self.shape, indexing.IndexingSupport.BASIC, self._read

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from cohsets._analysis.dataset import Frame, Record
-from cohsets._analysis.doubts import doubt_findings, explain_nothing
+from cohsets._analysis.doubts import doubt_findings, doubt_windows, explain_nothing
 from cohsets._analysis.findings import Findings, Proven, without_overlaps
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.window import Window, WindowJob, nearest
@@ -20,7 +21,7 @@ from cohsets._geometry.sampling import Sampling
 from cohsets._operators.ulam import build_ulam
 from cohsets._runtime.runner import Runner
 from cohsets._sets.family import Criteria
-from cohsets._sets.linking import LINKED, Linker
+from cohsets._sets.linking import LINKED, Linker, without_tracks
 
 _MEMORY = 1.5  # windows for which a set's water is followed after it was last seen
 _INERTIA = 0.25  # how much likeness to a known set adds to a candidate's merit
@@ -47,7 +48,13 @@ def track(plan: Plan, runner: Runner) -> xr.Dataset:
         tracker.add(window, found)
 
     record, events = tracker.record, tracker.linker.finish()
-    doubt_findings(plan, np.mean([lost for _, lost, _ in record.windows], axis=0))
+    doubt_findings(plan, np.nanmean([lost for _, lost, _ in record.windows], axis=0))
+    doubt_windows(plan, [start for start, lost, _ in record.windows if np.isnan(lost).any()])
+    if plan.window >= 2 * np.diff(plan.times).max():
+        # Windows overlap, so a set that only one of them saw was marginal.
+        glimpsed = {identity for identity, count in tracker.sightings.items() if count == 1}
+        tracker.totals = {i: total for i, total in tracker.totals.items() if i not in glimpsed}
+        events = without_tracks(events, glimpsed)
     if not tracker.totals:
         explain_nothing(found, record.criteria)
     for identity, total in tracker.totals.items():
@@ -61,11 +68,14 @@ class _Tracker:
         self.plan, self.runner, self.job = plan, runner, WindowJob(plan)
         self.linker = Linker(plan.grid.measure, _MEMORY * plan.window)
         self.record = Record(plan, plan.criteria(Criteria()))
-        self.region = plan.region.boxes(plan.grid)
+        self.in_region = np.bincount(plan.region.boxes(plan.grid), minlength=plan.grid.size) > 0
+        self.well_inside = self.in_region.copy()
+        self.well_inside[grown(plan.grid, np.flatnonzero(~self.in_region), 3)] = False
         self.sampling = Sampling.checked(
             plan.grid.ndim, _LINK_POINTS[plan.grid.ndim - 1], "midpoint"
         )
         self.totals: dict[int, float] = {}
+        self.sightings: Counter[int] = Counter()
         self.chosen: list[_Choice] = []
         self.now: float | None = None
 
@@ -75,7 +85,7 @@ class _Tracker:
         pool = [_Choice(proven, found.times) for proven in found.candidates]
         strays = list(self._strays(window))
         for time, modes in zip(window.reported, found.modes, strict=True):
-            self._carry(time, found.boxes)
+            self._carry(time, found)
             if time == window.reported[0]:
                 self.chosen = self._select(pool, strays, window, criteria)
             members = [choice.at(time) for choice in self.chosen]
@@ -84,20 +94,26 @@ class _Tracker:
                 family = choice.proven.family
                 figures.append([*shares, choice.proven.retained[-1], choice.proven.control[-1]])
                 self.totals[identity] = self.totals.get(identity, 0) + family.score
+                self.sightings[identity] += 1
                 if family.score > self.record.ratings.get(identity, (-1,))[0]:
                     self.record.rate(identity, family.score, family.curve)
             identities = np.array([link[0] for link in links])
             self.record.add_frame(Frame(identities, members, figures, found.boxes, modes))
 
-    def _carry(self, time: float, reached: np.ndarray) -> None:
+    def _carry(self, time: float, found: Findings) -> None:
         """Bring the known sets' water to this time."""
         plan, before, self.now = self.plan, self.now, time
         if before is None or not len(self.linker.boxes()):
             return
         # The boxes that the window reaches do not depend on which sets were chosen, so their
         # matrix is reused when only a threshold changes.
-        parts = [reached, np.setdiff1d(self.linker.boxes(), reached)]
-        stepping = np.array([before, time]), self.sampling, plan.time_step, plan.precision
+        parts = [found.boxes, np.setdiff1d(self.linker.boxes(), found.boxes)]
+        stepping = (
+            np.array([before, time]),
+            self.sampling,
+            float(found.time_step),
+            str(found.precision),
+        )
         matrices = [
             build_ulam(plan.dynamics, plan.grid, boxes, *stepping, self.runner).matrix
             for boxes in parts
@@ -108,10 +124,10 @@ class _Tracker:
     def _strays(self, window: Window) -> Iterator[_Choice]:
         """Candidates from around the sets that are leaving the region, or have left it."""
         plan, surroundings = self.plan, []
-        for choice in self.chosen if plan.region.given else []:
+        for choice in self.chosen:
             after = min(int(np.searchsorted(choice.times, window.start)), len(choice.times) - 1)
             boxes = np.concatenate(choice.proven.family.members[max(after - 1, 0) : after + 1])
-            if not np.isin(grown(plan.grid, boxes, 3), self.region).all():
+            if not self.well_inside[boxes].all():
                 radius = plan.grid._domain.ball_radius(len(choice.at(window.start)))
                 surroundings.append(grown(plan.grid, boxes, 4 + int(radius)))
         if not surroundings:
@@ -125,7 +141,7 @@ class _Tracker:
         yield from (_Choice(proven, found.times) for proven in found.candidates)
 
     def _in_region(self, choice: _Choice, window: Window) -> bool:
-        return bool(np.isin(choice.at(window.reported[0]), self.region).mean() >= 0.5)
+        return bool(self.in_region[choice.at(window.reported[0])].mean() >= 0.5)
 
     def _select(
         self, pool: list[_Choice], strays: list[_Choice], window: Window, criteria: Criteria

@@ -76,7 +76,7 @@ def default_box_size(tracks: Tracks, region: Region, time: float) -> np.ndarray:
     return np.full(domain.ndim, rounded(side))
 
 
-def occupied_boxes(tracks: Tracks, region: Region, grid: Grid, time: float) -> np.ndarray:
+def require_enough(tracks: Tracks, region: Region, grid: Grid, time: float) -> None:
     boxes, counts = np.unique(grid.locate(_present(tracks, region, time)), return_counts=True)
     if counts.mean() < _FEWEST_PER_BOX * 2 / 3:
         raise CohsetsError(
@@ -84,4 +84,13 @@ def occupied_boxes(tracks: Tracks, region: Region, grid: Grid, time: float) -> n
             f"boxes, and {_FEWEST_PER_BOX * len(boxes):,} would be enough. Use larger boxes, or "
             "leave --box-size to its default."
         )
+
+
+def occupied_boxes(tracks: Tracks, region: Region, grid: Grid, time: float) -> np.ndarray:
+    """None, at a time when there are too few tracks."""
+    try:
+        require_enough(tracks, region, grid, time)
+    except CohsetsError:
+        return np.zeros(0, int)
+    boxes = np.unique(grid.locate(_present(tracks, region, time)))
     return boxes[boxes >= 0]

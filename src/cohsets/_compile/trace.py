@@ -11,7 +11,7 @@ import functools
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,12 +20,8 @@ from cohsets._compile.vector import Value
 
 _MOST_PATHS = 256
 _NUMBERS = (float, int, numbers.Real, np.bool_)
-_ALIASES = {
-    "fabs": "absolute",
-    "bitwise_and": "logical_and",
-    "bitwise_or": "logical_or",
-    "invert": "logical_not",
-}
+_BITWISE = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
+_TRUTHS = ("less", "greater", "equal", "not_equal", "logical")
 
 
 class Untraceable(Exception):
@@ -65,6 +61,12 @@ class _Tape:
         self.constants: list[float] = []
         self.answers: list[bool] = []  # what to tell each `if`, in order
         self.questions: list[Symbol] = []
+        self.obstacle: Untraceable | None = None
+
+    def refuse(self, reason: str) -> NoReturn:
+        """Remembered, because the function may catch the error and take another branch."""
+        self.obstacle = Untraceable(reason)
+        raise self.obstacle
 
     def append(self, *step: Any) -> Symbol:
         self.steps.append(step)
@@ -76,10 +78,15 @@ class _Tape:
         if isinstance(value, np.ndarray) and value.size == 1:
             return self.index_of(value.item())
         if not isinstance(value, _NUMBERS):
-            raise Untraceable(f"it combines a coordinate with a {type(value).__name__}")
+            self.refuse(f"it combines a coordinate with a {type(value).__name__}")
         self.steps.append(("constant", len(self.constants)))
         self.constants.append(float(value))
         return len(self.steps) - 1
+
+    def _is_truth(self, value: Any) -> bool:
+        if isinstance(value, Symbol):
+            return bool(self.steps[value.index][0].startswith(_TRUTHS))
+        return isinstance(value, bool | np.bool_)
 
     def apply(self, name: str, *operands: Any) -> Any:
         for operand in operands:
@@ -88,9 +95,12 @@ class _Tape:
                 return each(*[np.asarray(x, dtype=object) for x in operands])
         if name in _REWRITES and (rewritten := _REWRITES[name](*operands)) is not None:
             return rewritten
-        name = _ALIASES.get(name, name)
+        if name in _BITWISE:
+            if not all(map(self._is_truth, operands)):
+                self.refuse("it does bitwise arithmetic on a coordinate")
+            name = _BITWISE[name]
         if name not in OPERATIONS:
-            raise Untraceable(f"it applies numpy.{name} to a coordinate")
+            self.refuse(f"it applies numpy.{name} to a coordinate")
         return self.append(name, *map(self.index_of, operands))
 
 
@@ -110,6 +120,7 @@ def _power(base: Any, exponent: Any) -> Any:
 _REWRITES: dict[str, Callable[..., Any]] = {
     "power": _power,
     "divide": lambda a, b: None if isinstance(b, Symbol) or b == 0 else a * (1 / b),
+    "fabs": abs,
     "square": lambda a: a * a,
     "positive": lambda a: a,
     "conjugate": lambda a: a,
@@ -153,39 +164,39 @@ class Symbol:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
-            raise Untraceable(f"it uses numpy.{ufunc.__name__} in place or as a reduction")
+            self.tape.refuse(f"it uses numpy.{ufunc.__name__} in place or as a reduction")
         return self.tape.apply(ufunc.__name__, *inputs)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where:
             return self.tape.apply("where", *args)
         if function not in _ARRAY_FUNCTIONS:
-            raise Untraceable(f"it applies numpy.{function.__name__} to a coordinate")
+            self.tape.refuse(f"it applies numpy.{function.__name__} to a coordinate")
         return _ARRAY_FUNCTIONS[function](*args, **options)
 
     def __bool__(self) -> bool:
         tape = self.tape
         tape.questions.append(self)
         if len(tape.questions) > _MOST_PATHS:
-            raise Untraceable("it loops until a condition on the coordinates holds")
+            tape.refuse("it loops until a condition on the coordinates holds")
         if len(tape.answers) < len(tape.questions):
             tape.answers.append(True)
         return tape.answers[len(tape.questions) - 1]
 
     def __float__(self) -> float:
-        raise Untraceable("it converts a coordinate to a plain number, or passes it to C code")
+        self.tape.refuse("it converts a coordinate to a plain number, or passes it to C code")
 
     __int__ = __index__ = __float__
 
 
 for _python, _numpy in {
     "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power",
-    "mod": "remainder", "floordiv": "floor_divide", "and": "logical_and", "or": "logical_or",
+    "mod": "remainder", "floordiv": "floor_divide", "and": "bitwise_and", "or": "bitwise_or",
 }.items():  # fmt: skip
     setattr(Symbol, f"__{_python}__", _operator(_numpy))
     setattr(Symbol, f"__r{_python}__", _operator(_numpy, swap=True))
 for _python, _numpy in {
-    "neg": "negative", "pos": "positive", "abs": "absolute", "invert": "logical_not",
+    "neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert",
     "lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal",
     "eq": "equal", "ne": "not_equal", "floor": "floor", "ceil": "ceil",
 }.items():  # fmt: skip
@@ -219,4 +230,6 @@ def trace(function: Callable[..., Sequence[Any]], ndim: int) -> tuple[Program, l
         return results
 
     results = tuple(symbol.index for symbol in explore([]))
+    if tape.obstacle:
+        raise tape.obstacle
     return Program(tuple(tape.steps), results), tape.constants

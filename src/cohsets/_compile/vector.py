@@ -63,7 +63,7 @@ class Value:
         _arithmetic("", "or_"),
         _arithmetic("", "xor"),
     )
-    __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr")
+    __lshift__ = _arithmetic("", "shl")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
 
     def __neg__(self) -> Value:
@@ -135,7 +135,7 @@ class Array:
 
 
 class Kernel:
-    """A function of named arguments: "int", or arrays of "real", "byte", or "int16" to "int64".
+    """A function of named arguments: "int", or arrays of "real" or "int16" to "int64".
 
     A vector fills `registers` of the processor's; their independent work hides its latency.
     """
@@ -144,7 +144,7 @@ class Kernel:
         self.real_bits = 8 * np.dtype(dtype).itemsize
         self.real = ir.FloatType() if self.real_bits == 32 else ir.DoubleType()
         self.lanes = registers * 8 * vector_bytes() // self.real_bits
-        elements = {"real": self.real, "int16": INT16, "int32": INT32, "int64": INT64, "byte": BYTE}
+        elements = {"real": self.real, "int16": INT16, "int32": INT32, "int64": INT64}
         types = [INT64 if k == "int" else elements[k].as_pointer() for k in arguments.values()]
         self._module = ir.Module()
         function = ir.Function(self._module, ir.FunctionType(ir.VoidType(), types), "kernel")

@@ -136,6 +136,7 @@ class _Formula(Dynamics):
         wraps, low, period = list(self.periodic), domain.lower[:, None], domain.extent[:, None]
 
         def advance(state: np.ndarray, first: int, steps: int) -> None:
+            state[wraps] = (low + (state - low) % period)[wraps]
             for step in range(first, first + steps):
                 if self._discrete:
                     state[:] = evaluate(times[step], state.copy())

@@ -42,7 +42,7 @@ def formula_kernel(
             rates=[kernel.scratch(_CHUNK * (STAGES - 1)) for _ in range(ndim)],
             stride=_CHUNK,
         )
-        stepper.begin()
+        stepper.begin(fold)
         with kernel.loop(0, kernel["steps"] * stages, stages) as step:
             with kernel.loop(0, stages) as stage:
                 for index, program in enumerate(programs):

@@ -47,7 +47,7 @@ def gridded_kernel(periodic: tuple[bool, ...], on_sphere: bool, dtype: str) -> C
         patch="real", strides="int64", axes="real",
     )  # fmt: skip
     emitter = _Emitter(kernel, periodic, on_sphere)
-    emitter.stepper.begin()
+    emitter.stepper.begin(emitter.fold)
     with kernel.loop(0, STAGES * kernel["steps"], STAGES) as step:
         with kernel.loop(0, STAGES) as stage:
             emitter.stage(step, stage)

@@ -13,6 +13,9 @@ from cohsets._compile.machine import aligned_empty
 from cohsets._compile.vector import Array, Kernel, Value
 from cohsets._runtime.threads import check_interrupt
 
+Fold = Callable[[list[Value]], list[Value]]
+"""Brings points back across seams."""
+
 STAGES = 6
 _NODES = np.array([0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8])
 # Row s combines the rates of stages 0 to s into the next trial point; the last is the step's end.
@@ -81,10 +84,10 @@ class Stepper:
     """Of the earlier stages, `stride` apart."""
     stride: Value | int
 
-    def begin(self) -> None:
+    def begin(self, fold: Fold) -> None:
         with self.kernel.loop(0, self.count, self.kernel.lanes) as at:
-            for state, trial, rates in zip(self.state, self.trial, self.rates, strict=True):
-                trial[at] = state[at]
+            self._accept(at, self.state, fold)
+            for rates in self.rates:
                 for stage in range(STAGES - 1):
                     rates[at + stage * self.stride] = 0
 
@@ -97,11 +100,13 @@ class Stepper:
             trial[at] = state[at] + (sum(earlier, row[0] * rates[at]) + row[-1] * rate)
             rates[at + slot] = rate
 
-    def end_step(self, fold: Callable[[list[Value]], list[Value]]) -> None:
-        """Accept the step; `fold` brings points back across seams."""
+    def end_step(self, fold: Fold) -> None:
         with self.kernel.loop(0, self.count, self.kernel.lanes) as at:
-            for axis, value in enumerate(fold([array[at] for array in self.trial])):
-                self.state[axis][at] = self.trial[axis][at] = value
+            self._accept(at, self.trial, fold)
+
+    def _accept(self, at: Value, points: Sequence[Array], fold: Fold) -> None:
+        for axis, value in enumerate(fold([array[at] for array in points])):
+            self.state[axis][at] = self.trial[axis][at] = value
 
 
 def wrapped(x: Value, low: Value | float, period: Value) -> Value:

@@ -12,6 +12,7 @@ from cohsets._errors import CohsetsError
 if TYPE_CHECKING:
     from cohsets._dynamics.base import Dynamics
 
+PRECISIONS = ("auto", "float32", "float64")
 _TOLERANCE = 0.1  # boxes
 _CHECKPOINTS = 8
 _NUDGE = 0.02  # boxes between a point and its twin
@@ -26,13 +27,14 @@ def choose_step(
     times: np.ndarray,
     step: float | None,
     precision: str,
+    longest: float = math.inf,
 ) -> tuple[float, str]:
     """The longest step, and the cheapest precision, that keep 99% of `points` within tolerance.
 
     A given `step` or `precision` is kept. Chaos amplifies any error beyond any bound, so each
     point has a twin a fiftieth of a box away along each axis, and is judged while they are near.
     """
-    if precision not in ("auto", "float32", "float64"):
+    if precision not in PRECISIONS:
         raise CohsetsError(f"precision is 'auto', 'float32' or 'float64'; got {precision!r}.")
     if dynamics._discrete:
         return 1.0, "float64" if precision == "auto" else precision
@@ -48,7 +50,7 @@ def choose_step(
     exact = precision if dynamics._single_is_enough else "float64"
     pilot = _Pilot(dynamics, points, box_size, times[0], times[-1])
     if step is None:
-        step = pilot.search(exact, dynamics._longest_step(times[0]))
+        step = pilot.search(exact, min(longest, dynamics._longest_step(times[0])))
     if precision == "auto":
         precision = "float32" if pilot.error(step, "float32", step, exact) < 0.5 else "float64"
     return step, precision
@@ -87,7 +89,7 @@ class _Pilot:
     def search(self, dtype: str, longest: float) -> float:
         if not len(self.points):
             return abs(self.times[1] - self.times[0])
-        steps = max(1, math.ceil(abs(self.times[1] - self.times[0]) / longest))
+        steps = max(1, math.ceil(abs(self.times[1] - self.times[0]) / longest - 1e-9))
         while steps * _CHECKPOINTS <= _MOST_STEPS:
             interval = abs(self.times[1] - self.times[0])
             # The two steps are incommensurate, so that periodic forcing cannot hide from both.

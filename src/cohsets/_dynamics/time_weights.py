@@ -14,12 +14,11 @@ GAP = 2.5
 
 
 def gap_ratios(times: np.ndarray) -> np.ndarray:
-    """Length of each interval over the longer of its neighbours."""
+    """Length of each interval over the usual length of the three on either side."""
     lengths = np.diff(times)
-    if len(lengths) < 2:
-        return np.ones(len(lengths))
-    padded = np.pad(lengths, 1)
-    return lengths / np.maximum(padded[:-2], padded[2:])
+    near = [np.r_[lengths[max(k - 3, 0) : k], lengths[k + 1 : k + 4]] for k in range(len(lengths))]
+    usual = [np.sort(others)[len(others) // 2] if len(others) else np.inf for others in near]
+    return lengths / usual
 
 
 def _slope_weights(times: np.ndarray, node: int) -> np.ndarray:

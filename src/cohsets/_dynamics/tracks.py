@@ -38,6 +38,11 @@ class Tracks(Dynamics):
         return np.repeat(np.arange(len(self)), np.diff(self.table.offsets))
 
     @cached_property
+    def _keys(self) -> np.ndarray:
+        """Complex numbers sort by their real part first: by track, and then by time."""
+        return self._track_of_row + 1j * self.table.times
+
+    @cached_property
     def _joined_to_next(self) -> np.ndarray:
         """Whether each row and the next are on one track with no long gap between them."""
         track, intervals = self._track_of_row, np.diff(self.table.times)
@@ -65,7 +70,8 @@ class Tracks(Dynamics):
     def positions(self, time: float) -> np.ndarray:
         """Where each track is, shape (tracks, axes); NaN for those that are absent."""
         table, domain = self.table, self._domain
-        earlier = np.bincount(self._track_of_row[table.times <= time], minlength=len(self))
+        earlier = np.searchsorted(self._keys, np.arange(len(self)) + 1j * time, "right")
+        earlier -= table.offsets[:-1]
         row = (table.offsets[:-1] + earlier - 1).clip(0)
         exact = table.times[row] == time
         present = (earlier > 0) & (exact | self._joined_to_next[row])

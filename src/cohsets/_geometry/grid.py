@@ -16,7 +16,7 @@ from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 from cohsets._geometry.locate import locate
 from cohsets._runtime.memory import require_memory
 
-_BYTES_PER_CELL = 80
+BYTES_PER_CELL = 80
 _MOST_CELLS = 2**31 - 1
 
 
@@ -161,7 +161,7 @@ class Grid:
         return self._domain.lower + index * self.box_size, sides
 
     @cached_property
-    def centers(self) -> np.ndarray:
+    def centres(self) -> np.ndarray:
         """Centres of the boxes, shape (size, ndim)."""
         lower, sides = self._corners(slice(None))
         return _frozen(lower + sides / 2)
@@ -195,7 +195,7 @@ def require_cells(shape: Sequence[float]) -> None:
     cells = math.prod(float(count) for count in shape)
     what = f"A grid of {' x '.join(f'{count:,.0f}' for count in shape)} boxes"
     remedy = "Use larger boxes (--box-size)."
-    require_memory(cells * _BYTES_PER_CELL, what, remedy)
+    require_memory(cells * BYTES_PER_CELL, what, remedy)
     if cells > _MOST_CELLS:
         raise CohsetsError(f"{what} is beyond the limit of {_MOST_CELLS:,}. {remedy}")
 

@@ -67,6 +67,11 @@ def faces(grid: Grid) -> list[sparse.csr_array]:
     return result
 
 
+def touching(grid: Grid, known_faces: list[sparse.csr_array] | None = None) -> sparse.csr_array:
+    """Positive where two boxes share a face."""
+    return sparse.csr_array(sum(known_faces or faces(grid)))
+
+
 def boundary_weights(grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
     """Weights between boxes, and from each box to walls and land, that add up to boundaries.
 

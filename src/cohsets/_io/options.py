@@ -144,6 +144,7 @@ def parse_region(value: object, spherical: bool, ndim: int) -> tuple[float, ...]
             raise CohsetsError(
                 f"The region {_show(value)} is empty: it runs from {low:g} to {high:g}. "
                 f"The order is {form}, such as --region {example}."
+                + ("" if spherical else " To cross a periodic seam, go on beyond it: 0.9,1.3.")
             )
     if spherical and (max(map(abs, bounds[2:4])) > 90 or max(map(abs, bounds[:2])) > 720):
         raise CohsetsError(

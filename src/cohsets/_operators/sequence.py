@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cohsets._errors import CohsetsError
-from cohsets._operators.weighting import reciprocal, weighted_factors
+from cohsets._operators.weighting import reciprocal, require_weighable, weighted_factors
 
 _KEPT_MATRICES = 1024
 
@@ -69,8 +69,7 @@ def weighted_chain(factors: Sequence[Any], mass: np.ndarray) -> tuple[list[Any],
     """Each factor weighted by the mass before and after it, and that mass at every time."""
     weighted, masses = [], [mass / mass.sum()]
     for factor in factors:
-        if factor.min() < 0:
-            raise CohsetsError("Weighting needs entries of 0 or more; pass weighted=False.")
+        require_weighable([factor])
         image = surviving(factor @ masses[-1])
         weighted += weighted_factors([factor], masses[-1], image)
         masses.append(image / image.sum())  # an open system's mass would underflow

@@ -6,18 +6,18 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.neighbours import boundary_weights, faces, grown
+from cohsets._geometry.neighbours import boundary_weights, faces, grown, touching
 from cohsets._operators.diffusion import diffusion_matrix
 from cohsets._operators.product import Product
 from cohsets._operators.ulam import spread_columns
 from cohsets._operators.weighting import reciprocal
+from cohsets._runtime.threads import cached_property
 
 _PROBE_DIFFUSION = 0.125
 _PROBE_TIMES = 4
@@ -61,7 +61,7 @@ class Transport:
 
     @cached_property
     def touching(self) -> sparse.csr_array:
-        return sparse.csr_array(sum(self.faces))
+        return touching(self.grid, self.faces)
 
     @cached_property
     def outline(self) -> tuple[sparse.csr_array, np.ndarray]:
@@ -138,7 +138,7 @@ class Transport:
     def calm(self) -> np.ndarray:
         """By box, one over the most that a box-sized blob there is spread; 1 if it never is."""
         blur = diffusion_matrix(self.grid, _PROBE_DIFFUSION, self.faces)
-        position = self.grid._domain.embed(self.grid.centers)
+        position = self.grid._domain.embed(self.grid.centres)
         position -= position.mean(axis=0)
         powers = np.column_stack([np.ones(len(position)), (position**2).sum(axis=1), position])
 
@@ -184,7 +184,7 @@ class Transport:
         domain, measure = self.grid._domain, self.grid.measure
         shape = [-(-count // factor) for count in self.grid.shape]
         whole = Grid(domain.bounds, shape, periodic=domain.periodic, spherical=domain.spherical)
-        used, parent = np.unique(whole.locate(self.grid.centers), return_inverse=True)
+        used, parent = np.unique(whole.locate(self.grid.centres), return_inverse=True)
         gather = sparse.csr_array((np.ones(len(parent)), (parent, np.arange(len(parent)))))
         legs = []
         for k, leg in enumerate(self.legs):

@@ -112,6 +112,7 @@ def settle_step(
     step: float | None,
     precision: str,
     runner: Runner,
+    longest: float = np.inf,
 ) -> tuple[float, str]:
     """The time step and precision for these boxes, from a sample of points in them."""
     if isinstance(dynamics, Tracks):
@@ -122,10 +123,10 @@ def settle_step(
     ends = times[[0, -1]]
 
     def choose() -> dict[str, np.ndarray]:
-        found = choose_step(dynamics, points, grid.box_size, ends, step, precision)
+        found = choose_step(dynamics, points, grid.box_size, ends, step, precision, longest)
         return {"step": np.array(found[0]), "precision": np.array(found[1])}
 
-    settings = ("step", points, grid.box_size, ends, step, precision)
+    settings = ("step", points, grid.box_size, ends, step, precision, longest)
     found = runner.once(lambda: piece_key(dynamics._fingerprint(ends, None), *settings), choose)
     return float(found["step"]), str(found["precision"])
 

@@ -10,10 +10,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cohsets._errors import CohsetsError
+
 
 def reciprocal(mass: np.ndarray) -> np.ndarray:
     """1 / mass, and 0 where there is none."""
     return np.divide(1, mass, out=np.zeros(mass.shape), where=mass > 0)
+
+
+def require_weighable(factors: Sequence[Any]) -> None:
+    entries = (factor.data if sparse.issparse(factor) else factor for factor in factors)
+    if any(values.min(initial=0) < 0 for values in entries):
+        raise CohsetsError("Weighting needs entries of 0 or more; pass weighted=False.")
 
 
 def image_mass(factors: Sequence[Any], mass: np.ndarray) -> np.ndarray:

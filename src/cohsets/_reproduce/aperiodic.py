@@ -141,7 +141,7 @@ def _table(record: Record, family: cs.CoherentFamily, maps: cs.Map, grid: cs.Gri
     for k, text in enumerate(_TABLE_COHERENCE):
         record.rounded(f"Table 1: coherence of step {k}", text, family.coherence[k])
     for turn, how in ((0, "as printed"), (0.5, "moved by half a turn")):
-        sets = (grid.centers[:, 0] - turn - np.array(_TABLE_STARTS)[:, None]) % 1 < _TABLE_MEASURE
+        sets = (grid.centres[:, 0] - turn - np.array(_TABLE_STARTS)[:, None]) % 1 < _TABLE_MEASURE
         steps = cs.coherence(maps, grid, range(6), sets, points_per_box=_SAMPLES).steps
         for k, value in enumerate(steps):
             quantity = f"Table 1: coherence of step {k} for its intervals {how}"

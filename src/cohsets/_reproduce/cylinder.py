@@ -42,7 +42,7 @@ def run(record: Record, full: bool) -> None:
     record.ours(f"{_OURS}: equivariance error of f2", found.equivariance_errors[0, 1])
     # Symmetry leaves the sign to rounding; fixing it gives every run the same colours.
     functions = found.functions[:, :, 1]
-    functions = functions * np.sign(functions[0] @ np.sin(grid.centers[:, 0]))
+    functions = functions * np.sign(functions[0] @ np.sin(grid.centres[:, 0]))
 
     _log.info("%s: coherent sets", _OURS)
     _push_forward(record, flow, grid, functions, options)
@@ -104,7 +104,7 @@ def _thresholds(record: Record, functions: np.ndarray, pairs: dict[int, cs.Coher
 
 def _sample(grid: cs.Grid, inside: np.ndarray, count: int) -> np.ndarray:
     random = np.random.default_rng(0)
-    centres = random.choice(grid.centers[inside], count)
+    centres = random.choice(grid.centres[inside], count)
     return centres + grid.box_size * random.uniform(-0.5, 0.5, centres.shape)
 
 
@@ -131,7 +131,7 @@ def _images(
                     for points, colour in ((~lost, _COLOURS[sign]), (lost, "black")):
                         panel.plot(*paths[column, points].T, ".", color=colour, markersize=1)
                 drawing.cylinder(axes[column], f"$t = {column * _LATER}$")
-                low, high = grid.centers[inside].min(axis=0), grid.centers[inside].max(axis=0)
+                low, high = grid.centres[inside].min(axis=0), grid.centres[inside].max(axis=0)
                 xlim, ylim = np.transpose([low - 0.25, high + 0.25])
                 label = f"$A^{'+' if sign > 0 else '-'}$ at $t = {column * _LATER}$"
                 zoom.set(xlim=xlim, ylim=ylim, aspect="equal", title=label)

@@ -27,7 +27,7 @@ def run(record: Record) -> None:
 
     title = "The travelling wave in its own frame, with its saddles and centres"
     with record.figure(10, "travelling_wave", title, panel=(7.5, 3.8)) as (axes,):
-        points = wave.grid((28, 14)).centers
+        points = wave.grid((28, 14)).centres
         axes.quiver(*points.T, *drift(points, 1e-3).T, color=GREY)
         across, up = np.meshgrid(np.linspace(0, 2 * pi, 400), np.linspace(0, pi, 202)[1:-1])
         stream = np.sin(across) * np.sin(up) - 0.25 * up

@@ -8,7 +8,7 @@ import logging
 import pickle
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cohsets._errors import CohsetsError, collecting, warn
@@ -70,10 +70,15 @@ def _unpacked(packed: bytes) -> Job:
     return pickle.loads(packed)
 
 
-def _run(packed: bytes, piece: Any) -> tuple[Arrays, list[str]]:
-    """Dask gives each task one thread, so a task starts none of its own."""
+def _run(packed: bytes, piece: Any, key: str | None) -> tuple[Arrays | None, list[str]]:
+    """Dask gives each task one thread, so a task starts none of its own.
+
+    The result is None if this process would not compute what the client means: a formula's
+    module, a file or cohsets itself may differ here.
+    """
     with single_thread(), serial_blas(), collecting(show=False) as messages:
-        result = _unpacked(packed).compute(piece, Runner())
+        job = _unpacked(packed)
+        result = job.compute(piece, Runner()) if job.key(piece) == key else None
     return result, messages
 
 
@@ -97,15 +102,13 @@ class Cluster:
         )
         return False
 
-    def map(
-        self, job: Job, pieces: Sequence[Any], key: Callable[[Any], str | None], store: Store
-    ) -> Iterator[Arrays]:
+    def map(self, job: Job, pieces: Sequence[Any], store: Store) -> Iterator[Arrays]:
         """Each task carries its whole job, so Dask can repeat it anywhere if a worker dies."""
         packed = self._packed(job)
-        pending: deque[tuple[str | None, Any]] = deque()
+        pending: deque[tuple[Any, str | None, Any]] = deque()
 
         def oldest() -> Arrays:
-            name, outcome = pending.popleft()
+            piece, name, outcome = pending.popleft()
             if isinstance(outcome, dict):
                 return outcome
             try:
@@ -117,20 +120,28 @@ class Cluster:
                 ) from error
             for message in messages:
                 warn(message)
+            if result is None:
+                warn(
+                    "The workers have other data, another version of the formula or another "
+                    "cohsets than this process, so their work is done here. Restart them."
+                )
+                result = job.compute(piece, Runner())
             store.put(name, result)
             return result
 
         try:
             for index, piece in enumerate(pieces):
-                outcome = store.get(name := key(piece))
+                outcome = store.get(name := job.key(piece))
                 if outcome is None:
                     task = f"cohsets-{uuid.uuid4().hex}"
-                    outcome = self.client.submit(_run, packed, piece, key=task, priority=-index)
-                pending.append((name, outcome))
+                    outcome = self.client.submit(
+                        _run, packed, piece, name, key=task, priority=-index
+                    )
+                pending.append((piece, name, outcome))
                 # Asked each time, because a queueing system delivers workers one by one.
                 while len(pending) > 3 * self.threads():
                     yield oldest()
             while pending:
                 yield oldest()
         finally:
-            self.client.cancel([f for _, f in pending if not isinstance(f, dict)])
+            self.client.cancel([f for *_, f in pending if not isinstance(f, dict)])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -32,16 +33,11 @@ class Runner:
 
     def map(self, job: Job, pieces: Sequence[Any], description: str) -> Iterator[Arrays]:
         """The result of each piece, in order, a bounded distance ahead of the consumer."""
-        keep = self.store.folder is not None
-
-        def key(piece: Any) -> str | None:
-            return job.key(piece) if keep else None
-
         if self.cluster is not None and self.cluster.accepts(job):
-            results = self.cluster.map(job, pieces, key, self.store)
+            results = self.cluster.map(job, pieces, self.store)
         else:
             results = (
-                self.once(lambda p=piece: key(p), lambda p=piece: job.compute(p, Runner()))  # type: ignore[misc]
+                self.once(partial(job.key, piece), partial(job.compute, piece, Runner()))
                 for piece in pieces
             )
         return with_progress(results, len(pieces), description)

@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -15,6 +15,17 @@ from cohsets._errors import CohsetsError
 
 T = TypeVar("T")
 _local = threading.local()
+
+
+class cached_property(Generic[T]):
+    """Before Python 3.12 the standard one has a lock that all instances share, and a thread that
+    holds it while it waits for the pool can block every thread of the pool."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        return vars(instance).setdefault(self.compute.__name__, self.compute(instance))
 
 
 def thread_count() -> int:

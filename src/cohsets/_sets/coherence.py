@@ -13,8 +13,8 @@ from scipy.sparse import csgraph
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._errors import CohsetsError
+from cohsets._geometry import neighbours
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.neighbours import faces
 from cohsets._operators.ulam import ulam
 from cohsets._spectral.cocycle import check_system
 
@@ -92,7 +92,7 @@ def coherence(
         mass = grid.measure * moved.seeded
         for j, matrix in enumerate(moved.matrices, i + 1):
             pairs[i, j] = (matrix @ mass)[members[j]].sum() / mass.sum()
-    touching = sparse.csr_array(sum(faces(grid)))
+    touching = neighbours.touching(grid)
     counts = np.array([pieces(touching, inside).max() + 1 for inside in members])
     return Coherence(instants, pairs, members @ grid.measure / grid.measure.sum(), counts)
 
@@ -106,12 +106,12 @@ def pieces(touching: sparse.csr_array, inside: np.ndarray) -> np.ndarray:
 
 def _checked_sets(sets: Any, grid: Grid, times: np.ndarray) -> np.ndarray:
     if callable(sets):
-        sets = [sets(time, *grid.centers.T) for time in times.tolist()]
+        sets = [sets(time, *grid.centres.T) for time in times.tolist()]
     members, shape = np.asarray(sets), (len(times), grid.size)
     if members.dtype != bool or members.shape not in (shape, shape[1:]):
         raise CohsetsError(
             f"The sets must be booleans of shape {shape} or {shape[1:]}, such as "
-            f"`grid.centers[:, 0] < 1`; got {members.dtype} of shape {members.shape}."
+            f"`grid.centres[:, 0] < 1`; got {members.dtype} of shape {members.shape}."
         )
     members = np.broadcast_to(members, shape)
     if not members.any(axis=1).all():

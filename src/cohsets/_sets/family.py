@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cohsets._geometry.grid import Grid
 from cohsets._operators.transport import Transport
@@ -190,17 +189,3 @@ def _without_ripples(by_level: np.ndarray, grid: Grid) -> np.ndarray:
     low, high = np.maximum(boxes - 1 - reach, 0), np.minimum(boxes + reach, len(boxes))
     sums = np.concatenate([[0], np.cumsum(by_level)])
     return np.asarray((sums[high] - sums[low]) / (high - low))
-
-
-def as_columns(sets: Sequence[np.ndarray], values: np.ndarray) -> sparse.csc_array:
-    """A column for each set, holding `values` on its boxes."""
-    boxes = np.concatenate([np.zeros(0, np.int32), *sets], dtype=np.int32)
-    offsets = np.cumsum([0, *map(len, sets)], dtype=np.int32)
-    return sparse.csc_array((values[boxes], boxes, offsets), (len(values), len(sets)))
-
-
-def overlap(a: np.ndarray, b: np.ndarray) -> int:
-    """Number of boxes that two ascending lists share."""
-    if a[-1] < b[0] or b[-1] < a[0]:
-        return 0
-    return int((b[np.searchsorted(b, a).clip(max=len(b) - 1)] == a).sum())

@@ -7,14 +7,14 @@ after their parent was lost, are known for what they are.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from cohsets._operators.weighting import reciprocal
-from cohsets._sets.family import as_columns
+from cohsets._sets.members import as_columns
 
 LINKED = 0.4
 """Two sets are linked if this share of either one's water is the other's."""
@@ -37,6 +37,16 @@ class _Seen:
     track: int
     time: float
     mass: float
+
+
+def without_tracks(events: Sequence[Event], tracks: Container[int]) -> list[Event]:
+    """The events as they would be had these tracks never been seen."""
+    alone = {"split": "birth", "merge": "death"}
+    return [
+        Event(event.time, alone[event.kind], event.track) if event.other in tracks else event
+        for event in events
+        if event.track not in tracks
+    ]
 
 
 class Linker:

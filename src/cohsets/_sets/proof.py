@@ -10,7 +10,7 @@ from scipy import sparse
 from cohsets._compile.scalar import jit
 from cohsets._operators.transport import Transport
 from cohsets._operators.weighting import reciprocal
-from cohsets._sets.family import as_columns
+from cohsets._sets.members import as_columns
 
 _CONTROLS = 32
 _SAME_SIZE = 0.02  # sets whose measures are this close share their controls
@@ -52,7 +52,7 @@ class Proof:
         """
         grid, mass = self.fresh.grid, self.fresh.masses[0]
         domain, seeds = grid._domain, np.flatnonzero(self.fresh.seeded)
-        position = domain.embed(grid.centers)
+        position = domain.embed(grid.centres)
         steps, which = np.unique(np.round(np.log(measures) / _SAME_SIZE), return_inverse=True)
         sizes, shares = np.exp(steps * _SAME_SIZE), np.zeros((len(steps), len(self.times)))
         for centre in np.random.default_rng(self.seed).choice(seeds, _CONTROLS):

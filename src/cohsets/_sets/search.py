@@ -8,7 +8,7 @@ overlapping tiles and on the whole region, and all its features compete on their
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,8 @@ from cohsets._operators.transport import Transport
 from cohsets._operators.weighting import reciprocal
 from cohsets._runtime.progress import with_progress
 from cohsets._runtime.threads import check_interrupt, thread_map
-from cohsets._sets.family import Criteria, Family, LevelSets, overlap
+from cohsets._sets.family import Criteria, Family, LevelSets
+from cohsets._sets.members import overlap
 from cohsets._spectral.modes import Modes, solve_modes
 from cohsets._spectral.seba import sparse_rotation
 
@@ -94,9 +95,9 @@ class Search:
             return distinct(self._judged(transport, functions), self.criteria), modes
         # Most features repeat others or come to nothing, which the window's end alone shows.
         promising = distinct(self._judged(transport, functions, ends_only=True), self.criteria)
-        functions, sets = np.zeros((2, len(promising), size), np.float32)
-        for function, inside, candidate in zip(functions, sets, promising, strict=True):
-            function[np.searchsorted(transport.boxes, candidate.boxes)] = candidate.values
+        functions = np.reshape(list(functions_of(promising, transport)), (-1, size))
+        sets = np.zeros_like(functions)
+        for inside, candidate in zip(sets, promising, strict=True):
             inside[np.searchsorted(transport.boxes, candidate.family.members[0])] = 1
         largest = [candidate.family.curve[0, -1] for candidate in promising]
         if transport.diffusion and promising:
@@ -114,9 +115,7 @@ class Search:
     ) -> list[Candidate]:
         """The best family, of mass up to `largest`, of each function (a row) that has one."""
         times = range(1, len(transport.legs) + 1)[-1 if ends_only else 0 :]
-        batches = (functions[k : k + _BATCH] for k in range(0, len(functions), _BATCH))
-        pushed = itertools.chain.from_iterable(transport.pushed(batch, times) for batch in batches)
-        found = []
+        pushed, found = pushed_functions(transport, functions, times), []
         for by_time, most in zip(pushed, largest or itertools.repeat(np.inf), strict=False):
             levels = LevelSets(transport, by_time, self.match, most)
             if family := levels.best(self.criteria):
@@ -143,6 +142,22 @@ class Search:
         for _ in range(2 * _COARSENING):  # rounds off the coarse boxes' corners
             function = (function + weights * (blur @ function)) / 2
         return self._judged(part, (function * part.seeded)[None])
+
+
+def functions_of(candidates: Iterable[Candidate], transport: Transport) -> Iterator[np.ndarray]:
+    for candidate in candidates:
+        function = np.zeros(transport.grid.size, np.float32)
+        function[np.searchsorted(transport.boxes, candidate.boxes)] = candidate.values
+        yield function
+
+
+def pushed_functions(
+    transport: Transport, functions: Iterable[np.ndarray], times: Sequence[int]
+) -> Iterator[dict[int, np.ndarray]]:
+    """`Transport.pushed` in batches, which fill the vectors without filling the memory."""
+    rest = iter(functions)
+    while batch := list(itertools.islice(rest, _BATCH)):
+        yield from transport.pushed(np.array(batch), times)
 
 
 def _tiles(transport: Transport, seeds: np.ndarray) -> list[np.ndarray]:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from cohsets._errors import CohsetsError
+from cohsets._geometry import neighbours
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.neighbours import faces
 from cohsets._sets.coherence import pieces
 from cohsets._sets.sweep import connected_order, kept_mass, level_sums, matched_levels
 from cohsets._spectral.modes import checked_factors
@@ -90,7 +90,7 @@ def coherent_family(
         before, after = (values[k] - masses[0] @ values[k] for k in (time, time + 1))
         if after @ (link @ (masses[time] * before)) < 0:
             values[time + 1] *= -1
-    search = _Search(links, masses, sparse.csr_array(sum(faces(grid))), *measure)
+    search = _Search(links, masses, neighbours.touching(grid), *measure)
     found = [search.best(values, s, connected) for s in ((1, -1) if sign is None else (sign,))]
     families = [family for family in found if family is not None]
     if not families:

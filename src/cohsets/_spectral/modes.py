@@ -14,7 +14,12 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
 from cohsets._operators.diffusion import diffusion_matrix
 from cohsets._operators.product import Product
-from cohsets._operators.weighting import as_functions, image_mass, weighted_factors
+from cohsets._operators.weighting import (
+    as_functions,
+    image_mass,
+    require_weighable,
+    weighted_factors,
+)
 from cohsets._runtime.threads import serial_blas
 from cohsets._spectral.solver import leading_singular
 
@@ -97,8 +102,7 @@ def solve_modes(
     """Weighted by `mass` unless that is None. The functions are zero outside the boxes `free`."""
     size, factors = factors[0].shape[1], list(factors)
     if mass is not None:
-        if min(factor.data.min(initial=0) for factor in factors) < 0:
-            raise CohsetsError("Weighting needs entries of 0 or more; pass weighted=False.")
+        require_weighable(factors)
         image = image_mass(factors, mass)
         factors = weighted_factors(factors, mass, image)
     if free is not None:

@@ -1,0 +1,86 @@
+import pickle
+
+import numpy as np
+import pytest
+from flows import DAY, ocean_dataset, swirl
+
+import cohsets as cs
+
+QUICK = {"box_size": 0.125, "points_per_box": 16}
+SQUARE = [(-2, 2), (-2, 2)]
+
+
+def test_each_window_has_a_step_for_its_own_speed():
+    flow = cs.Flow(
+        lambda t, x, y: swirl(x, y, 0.5, 2 + 14 * np.exp(-(((t - 24) / 6) ** 2))), SQUARE
+    )
+    result = cs.track(flow, duration=48, window=8, step=8, boxes=32, points_per_box=16)
+    rows = result.to_dataframe()
+    assert rows.set.tolist() == [1] * 7 and result.events.empty
+    assert rows.retained.max() < 0.99  # a step that is too long spirals points inward
+
+
+@pytest.mark.parametrize("days", [range(12, 19), range(20, 31)])
+def test_a_spell_without_data_is_a_warning(days):
+    data = ocean_dataset(30)
+    frozen = data.time.dt.dayofyear.isin([day + 1 for day in days]) & (data.lon > 11)
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        result = cs.track(
+            data.where(~frozen), window="8d", step="4d", region=(12, 16, 31, 35), **QUICK
+        )
+    assert any("gaps in the data" in str(warning.message) for warning in caught)
+    assert result.to_dataframe().query("set == 1").lat.to_numpy() == pytest.approx(33.2, abs=0.1)
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.to_xarray().equals(result.to_xarray())
+
+
+def test_a_spell_with_few_trajectories_is_a_warning():
+    flow, times = cs.read(ocean_dataset(24)), DAY * np.arange(25)
+    start = np.random.default_rng(1).uniform((12.8, 31.7), (16.4, 34.7), (3000, 2))
+    paths = flow.advect(start, flow.time_range[0] + times, time_step=DAY / 4).T.copy()
+    paths[:, 100:, 14:] = np.nan
+    with pytest.warns(cs.CohsetsWarning, match="too few trajectories"):
+        result = cs.track(
+            cs.trajectories(times, paths, spherical=True), window=8 * DAY, step=4 * DAY
+        )
+    assert result.events.event.tolist() == ["death"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", [cs.Flow, cs.Map])
+@pytest.mark.parametrize("lead", [0, 5])
+def test_losing_everything_is_explained(kind, lead):
+    gone = kind(lambda t, x, y: (9 + 0 * x, y), SQUARE)
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        result = cs.find(gone, duration=2, lead=lead, boxes=16)
+    assert "leaves the data" in str(caught[-1].message)
+    assert float(result.to_xarray().lost_edge[0]) == pytest.approx(1)
+
+
+def test_a_map_is_called_only_at_the_times_asked_for():
+    twists = [6.0] * 4
+
+    def twist(k, x, y):
+        turn = twists[k] * np.exp(-(x**2) - y**2)
+        return x * np.cos(turn) - y * np.sin(turn), x * np.sin(turn) + y * np.cos(turn)
+
+    assert len(cs.find(cs.Map(twist, SQUARE), duration=4, boxes=32, points_per_box=16)) == 1
+    with pytest.raises(cs.CohsetsError, match=r"--lead cannot be 1\.5"):
+        cs.track(cs.Map(twist, SQUARE), duration=4, window=3, lead=1.5)
+
+
+def test_rounding_does_not_put_a_time_outside_the_data():
+    t, y, x = np.array([0.1, 0.2, 0.3, 0.7]), np.linspace(-2, 2, 33), np.linspace(-2, 2, 33)
+    flow = cs.gridded_flow(t, (x, y), swirl(x + 0 * t[:, None, None], y[:, None], 0.6, 90))
+    options = {"boxes": 32, "points_per_box": 16}
+    assert len(cs.find(flow, lead=0.4, **options)) == 1
+    early = cs.gridded_flow(t[:3], (x, y), swirl(x + 0 * t[:3, None, None], y[:, None], 0.6, 90))
+    assert len(cs.find(early, start=0.1, duration=0.1, window=0.2, **options)) == 1
+
+
+def test_a_set_is_tracked_across_the_date_line():
+    data = ocean_dataset(24)
+    data = data.assign_coords(lon=data.lon.copy(data=(data.lon + 165.9 + 180) % 360 - 180))
+    result = cs.track(data, window="8d", step="8d", region=(178, -177, 31, 35), **QUICK)
+    expected = [-179.5, -179.82, 179.86, 179.54]
+    assert result.to_dataframe().lon.tolist() == pytest.approx(expected, abs=0.07)
