@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cohsets._analysis.describe import describe
 from cohsets._analysis.options import Options
 from cohsets._analysis.run import run, settled, summary
@@ -18,6 +20,7 @@ from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
+from cohsets._geometry.domain import Domain
 from cohsets._io import read as readers
 from cohsets._io.options import parse_duration, parse_region, parse_time
 from cohsets._result import Result
@@ -135,7 +138,13 @@ def gridded_flow(
 
 
 def trajectories(
-    times: Any, positions: Sequence[Any], *, ids: Any = None, spherical: bool = False
+    times: Any,
+    positions: Sequence[Any],
+    *,
+    ids: Any = None,
+    bounds: Sequence[Any] | None = None,
+    periodic: bool | Sequence[bool] = False,
+    spherical: bool = False,
 ) -> Dynamics:
     """Dynamics from plain arrays of positions.
 
@@ -143,9 +152,17 @@ def trajectories(
         times: Numbers or dates: one row for all tracks, or the shape of the positions.
         positions: `(x, y)`, each shaped (track, time) with NaN for gaps, or flat columns.
         ids: For flat columns, the track of each row.
+        bounds: `(low, high)` for each axis; by default just around the positions.
+        periodic: Whether each axis wraps around at its `bounds`.
         spherical: The positions are longitude and latitude.
     """
-    return _as_dynamics(readers.tracks_from_arrays(times, positions, ids=ids, spherical=spherical))
+    table = readers.tracks_from_arrays(times, positions, ids=ids, spherical=spherical)
+    if bounds is None and not np.any(periodic):
+        return Tracks(table)
+    domain = None if bounds is None else Domain.checked(bounds, periodic, spherical)
+    if domain is None or domain.ndim != len(positions):
+        raise CohsetsError(f"Give bounds as a (low, high) pair for each of {len(positions)} axes.")
+    return Tracks(table, domain)
 
 
 def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None = None) -> Result:
@@ -193,7 +210,7 @@ def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
             raise CohsetsError(f"--{name.replace('_', '-')}: {error}") from None
     for name in values.keys() & {"box_size", "boxes"}:
         if isinstance(values[name], str):
-            values[name] = values[name].split(",")
+            values[name] = values[name].split(",") if "," in values[name] else values[name]
     if "start" in values:
         values["start"] = parse_time(values["start"], clock)
     if "region" in values:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cohsets as cs
+from cohsets._geometry.domain import unit_vectors
 from cohsets._geometry.neighbours import boundary_weights, grown
 from cohsets._geometry.sampling import Sampling
 from cohsets._operators.diffusion import diffusion_matrix
@@ -70,8 +71,10 @@ def test_boundaries_are_those_of_the_smooth_shape():
     across_seam = np.hypot(np.minimum(x, 3 - x), y - 1) < 0.7
     assert boundary(plane, across_seam) == pytest.approx(2 * np.pi * 0.7, rel=0.02)
     sphere = globe(1)
-    parallel = 2 * np.pi * 6371 * np.cos(np.radians(65))
-    assert boundary(sphere, sphere.centres[:, 1] > 65) == pytest.approx(parallel, rel=0.08)
+    for latitude in (0, 50, 70, 76, 83):
+        cap = unit_vectors(10, latitude) @ unit_vectors(*sphere.centres.T) > np.cos(np.radians(25))
+        circle = 2 * np.pi * 6371 * np.sin(np.radians(25))
+        assert boundary(sphere, cap) == pytest.approx(circle, rel=0.03)
 
 
 def test_neighbours_reach_across_seams():

@@ -130,6 +130,14 @@ def test_a_vortex_crosses_the_pole():
     assert (first.rotation, last.coherence > 0.9) == (1, True)
 
 
+def test_tiles_do_not_cut_a_vortex_on_the_pole(monkeypatch):
+    monkeypatch.setattr("cohsets._sets.search._TILE_SIDE", (0, 40, 0))
+    monkeypatch.setattr("cohsets._sets.search._WHOLE_COUNT", 1)
+    data = ocean_dataset(4, polar_vortex, np.arange(0, 360, 2.0), np.arange(-40, 90, 2.0))
+    first, _ = ends(cs.find(data, start="2020-01-02", duration="3d", box_size=2, points_per_box=16))
+    assert first.lat == pytest.approx(82, abs=2)
+
+
 def test_stranded_points_make_no_set():
     def onshore(t, lon, lat):
         return np.where(lon > 16, np.nan, 0.8 + 0.3 * np.sin(3 * lat)), 0 * lat

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -84,3 +85,55 @@ def test_a_set_is_tracked_across_the_date_line():
     result = cs.track(data, window="8d", step="8d", region=(178, -177, 31, 35), **QUICK)
     expected = [-179.5, -179.82, 179.86, 179.54]
     assert result.to_dataframe().lon.tolist() == pytest.approx(expected, abs=0.07)
+
+
+def test_a_barrier_around_a_stirred_sea_does_not_hide_the_vortex_in_it():
+    def velocity(t, x, y):
+        r2 = x**2 + y**2
+        sea = 0.9 * np.exp(-((np.sqrt(r2 + 1e-9) - 1.5) ** 4) / 0.08)
+        spin = 4 * np.exp(-r2 / 0.5) + 0.2 * r2 / (1 + r2**2 / 90)
+        u, v = sea * np.sin(3 * y + 2 * np.sin(t)), sea * np.cos(3 * x - 1.3 * t)
+        return u - spin * y, v + spin * x
+
+    flow = cs.Flow(velocity, [(-3.5, 3.5)] * 2)
+    first = cs.find(flow, duration=20, step=10, boxes=70, points_per_box=25).to_dataframe().iloc[0]
+    assert np.hypot(first.x, first.y) < 0.1 and first.radius < 1
+
+
+def test_a_small_region_of_a_global_file_needs_few_boxes():
+    data = ocean_dataset(8, lon=np.arange(0, 360, 0.5), lat=np.arange(-70, 70.1, 0.5))
+    result = cs.find(data, region=(12.6, 16.2, 31.6, 34.8), box_size=0.04, points_per_box=16)
+    assert result.to_dataframe().lon[0] == pytest.approx(14.6, abs=0.1)
+    assert (
+        int(re.search(r"(\d+) MB", cs.inspect(data, region=(14, 15, 33, 34), box_size=0.005))[1])
+        < 999
+    )
+
+
+def test_regions_that_nearly_circle_the_globe():
+    data = ocean_dataset(2, lon=np.arange(0, 360, 2.0), lat=np.arange(20, 50, 2.0))
+    assert "region 0,360,30,40" in cs.inspect(data, region=(0, 358, 30, 40))
+    assert "two pieces" in cs.inspect(ocean_dataset(2), region=(16, 12, 31, 35))
+
+
+def test_doubtful_settings_and_data_are_named():
+    data = ocean_dataset(16)
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        cs.find(data.drop_isel(time=4), time_step="8d", **QUICK)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "--time-step is so long" in messages and "between 2020-01-04 and 2020-01-06" in messages
+    with pytest.raises(cs.CohsetsError, match="units are probably wrong"):
+        cs.find(data, units="km/s", duration="16d")
+
+
+def test_trajectories_on_a_periodic_domain():
+    def velocity(t, x, y):
+        return swirl((x + 2) % 4 - 2, y, 0.5, 2)
+
+    flow, times = cs.Flow(velocity, [(0, 4), (-2, 2)], periodic=(True, False)), np.arange(11.0)
+    paths = flow.advect(np.random.default_rng(0).uniform((0, -2), (4, 2), (5000, 2)), times).T
+    result = cs.find(cs.trajectories(times, paths, bounds=flow.bounds, periodic=flow.periodic))
+    assert (result.to_dataframe().x[0] + 2) % 4 == pytest.approx(2, abs=0.1)
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        cs.find(cs.trajectories(times, paths))
+    assert "If it is periodic" in str(caught[0].message)

@@ -49,7 +49,7 @@ def test_a_track_is_stored_whole(lives, tmp_path):
 
 
 def test_a_set_is_followed_out_of_the_region():
-    options = {"window": "10d", "step": "10d", "box_size": 0.125, "points_per_box": 16}
+    options = {"window": "10d", "step": "10d", "box_size": 0.125, "points_per_box": 36}
     result = cs.track(ocean_dataset(70), region=(13.3, 16, 32, 34.5), **options)
     rows = result.to_dataframe()
     assert rows.set.tolist() == [1] * 8

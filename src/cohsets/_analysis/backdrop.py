@@ -11,6 +11,7 @@ from cohsets._operators.stretching import lyapunov_field, vorticity_field
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Arrays, piece_key
 
+_MAP_STEPS = 5
 _INSTANT = 0.05  # of a time step
 
 
@@ -29,7 +30,8 @@ class BackdropJob:
         """Half a window forward; backward where the analysed times do not reach that far."""
         plan = self.plan
         if plan.dynamics._discrete:
-            return np.array([0, 1]) + min(time, plan.times[-1] - 1)
+            span = min(_MAP_STEPS, plan.times[-1] - plan.times[0])  # a map cannot run backward
+            return np.array([0, span]) + min(time, plan.times[-1] - span)
         span, first = plan.window / 2, plan.window_start(plan.times[0])
         last = min(plan.window_start(plan.times[-1]) + plan.window, plan.dynamics.time_range[1])
         forward = time + span <= last + 1e-9 * span

@@ -55,9 +55,7 @@ def _field(flow: GriddedFlow, period: str) -> list[tuple[str, str]]:
 
 
 def _tracks(tracks: Tracks, period: str) -> list[tuple[str, str]]:
-    table, joined = tracks.table, tracks._joined_to_next[:-1]
-    intervals = np.diff(table.times)[joined]
-    steps = tracks._domain.displacement(table.positions[:-1][joined], table.positions[1:][joined])
+    table, (steps, intervals) = tracks.table, tracks.steps()
     speeds = np.linalg.norm(steps, axis=1) / intervals * (1000 if table.spherical else 1)
     whole = len(tracks) * np.ptp(table.times)
     return [

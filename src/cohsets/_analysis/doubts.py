@@ -9,12 +9,38 @@ from cohsets._analysis.plan import Plan
 from cohsets._dynamics.formula import Flow, Map
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
+from cohsets._operators.ulam import measure_step
+from cohsets._runtime.runner import Runner
 from cohsets._sets.family import LEAST_CONTRAST, Criteria
 
 _MUCH_LOST = 0.5
 _NEARLY_ALL = 0.9
 _OVERFITTED = 0.1
 _FEW_POINTS = 16
+_JUMP = 0.9
+_COARSE = 0.5  # boxes
+
+
+def doubt_plan(plan: Plan, runner: Runner) -> None:
+    dynamics = plan.dynamics
+    if isinstance(dynamics, Tracks):
+        steps = np.abs(dynamics.steps()[0])
+        if not dynamics._domain.spherical and (steps > _JUMP * dynamics._domain.extent).any():
+            warn(
+                "Some tracks jump across the whole domain. If it is periodic, say so with "
+                "cohsets.trajectories(..., bounds=..., periodic=...), or sets on its seam are lost."
+            )
+    elif plan.options.time_step and not dynamics._discrete:
+        start = plan.window_start(plan.times[0])
+        ends = dynamics._checked_times([start, start + plan.window])
+        stepping = min(plan.time_step, np.diff(plan.times).max()), plan.precision
+        error = measure_step(dynamics, plan.grid, plan.seeds(start), ends, *stepping, runner)
+        if error > _COARSE:
+            warn(
+                "--time-step is so long that test points end over half a box astray, which hides "
+                "and invents sets. It is the integrator's step, not the time between reports "
+                "(--step); leave it out to have it chosen."
+            )
 
 
 def doubt_findings(plan: Plan, lost: np.ndarray) -> None:

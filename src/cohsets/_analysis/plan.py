@@ -12,6 +12,7 @@ from cohsets._analysis import scales, trajectory_scales
 from cohsets._analysis.options import Options
 from cohsets._analysis.region import Region
 from cohsets._dynamics.base import Dynamics
+from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
@@ -91,7 +92,8 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
             f"{dynamics._name} has only one time step, and coherence is about how fluid moves "
             "between times. Give a file with several times, or several files."
         )
-    region = Region.within(dynamics._domain, options.region)
+    spacing = dynamics.spacing[0] if isinstance(dynamics, GriddedFlow) else 0.0
+    region = Region.within(dynamics._domain, options.region, spacing * dynamics._domain.spherical)
     lead = 0.0 if tracking else options.lead or 0.0
     start = _start(dynamics, options, lead)
     if options.duration is not None:
@@ -120,6 +122,8 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     plan = Plan(dynamics, options, tracking, region, grid, times, window, lead, sampling)
     begin = plan.window_start(start)
     dynamics._checked_times([begin, begin + window])
+    if isinstance(dynamics, GriddedFlow) and options.time_step is None:
+        scales.require_plausible(measured, window)
     if dynamics._discrete and lead % 1:
         raise CohsetsError(f"A map has whole-number times, so --lead cannot be {lead:g}.")
     if isinstance(dynamics, Tracks):

@@ -9,9 +9,13 @@ import numpy as np
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.formula import Flow, Map
+from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.grid import Grid, require_cells
+
+_SURROUNDING_CELLS = 2e6
+_POLAR = 85
 
 
 @dataclass(frozen=True)
@@ -23,23 +27,27 @@ class Region:
     given: bool
 
     @classmethod
-    def within(cls, domain: Domain, numbers: tuple[float, ...] | None) -> Region:
+    def within(cls, domain: Domain, numbers: tuple[float, ...] | None, spacing: float) -> Region:
+        """A region that misses a whole turn by no more than the data's `spacing` is one."""
         if numbers is None:
             return cls(domain, domain.bounds, given=False)
         bounds = []
         for axis, (low, high) in enumerate(zip(numbers[::2], numbers[1::2], strict=True)):
             period, (first, last) = domain.periods[axis], domain.bounds[axis]
             if period:
-                width = period if high - low >= period else (high - low) % period
+                width = period if high - low >= period - 1.01 * spacing else (high - low) % period
                 middle = low + width / 2
                 low -= period * np.floor((middle - (first + last) / 2) / period + 0.5)
                 high = low + width
                 if width == period:
                     low, high = first, last
             if not domain.periodic[axis]:
-                # A region most of the way round can reach the data's other end as well.
-                wraps = period and (high - period > first or low + period < last)
-                low, high = (first, last) if wraps else (max(low, first), min(high, last))
+                if period and (high - period > first or low + period < last):
+                    raise CohsetsError(
+                        f"The region {_written(numbers)} runs east most of the way round the "
+                        "Earth, and meets the data in two pieces. Give west before east."
+                    )
+                low, high = max(low, first), min(high, last)
             if not low < high:
                 raise CohsetsError(
                     f"The region {_written(numbers)} is empty or lies outside the data, which "
@@ -71,14 +79,17 @@ class Region:
             numbers = np.zeros(1)
         if not (np.isfinite(numbers) & (numbers > 0)).all():
             raise CohsetsError(
-                f"{name} needs a positive number, or one for each axis; got {value!r}."
+                f"{name} needs a plain positive number, or one for each axis; got {value!r}."
+                + " A size is in degrees, of which 0.1 is 11 km." * self.domain.spherical
             )
         return numbers if boxes is None else self.extent / numbers
 
     def grid(self, dynamics: Dynamics, box_size: np.ndarray) -> Grid:
-        """Boxes on the whole domain, since sets may go anywhere, lined up with the region."""
+        """Boxes wherever sets may go, lined up with the region."""
         domain, bounds, shape = self.domain, [], []
         with np.errstate(over="ignore"):
+            if isinstance(dynamics, GriddedFlow):
+                domain = self._surroundings(box_size)
             require_cells(np.maximum(domain.extent / box_size, 1))
         for axis, side in enumerate(box_size):
             (first, last), (low, high) = domain.bounds[axis], self.bounds[axis]
@@ -98,6 +109,23 @@ class Region:
             bounds.append((first, last))
             shape.append(count)
         return Grid(bounds, shape, periodic=domain.periodic, spherical=domain.spherical)
+
+    def _surroundings(self, box_size: np.ndarray) -> Domain:
+        """The whole domain, unless a small region's boxes would make millions of it."""
+        domain = self.domain
+        reach = np.maximum(_SURROUNDING_CELLS ** (1 / domain.ndim) * box_size, 3 * self.extent)
+        if (domain.extent / box_size).prod() <= _SURROUNDING_CELLS:
+            return domain
+        whole, cut = np.array(domain.bounds), reach < domain.extent
+        near = np.mean(self.bounds, axis=1)[:, None] + reach[:, None] * (-0.5, 0.5)
+        near = np.where(np.c_[list(domain.periodic)], near, near.clip(whole[:, :1], whole[:, 1:]))
+        if not domain.spherical:  # a cut-out of a periodic axis would not know that it wraps
+            cut &= ~np.array(domain.periodic)
+        elif np.abs(near[1]).max() > _POLAR:  # flow over a pole reaches every longitude
+            cut[0] = False
+        return Domain.checked(
+            np.where(cut[:, None], near, whole), domain.periodic, domain.spherical
+        )
 
     def boxes(self, grid: Grid) -> np.ndarray:
         """The boxes whose centres are inside."""

@@ -6,6 +6,7 @@ import logging
 
 import xarray as xr
 
+from cohsets._analysis.doubts import doubt_plan
 from cohsets._analysis.estimate import described, estimate, require_fit
 from cohsets._analysis.find import find
 from cohsets._analysis.options import Options
@@ -66,6 +67,7 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         plan = settled(dynamics, options, tracking, runner)
         for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
             _log.info("%s: %s", name.capitalize(), value)
+        doubt_plan(plan, runner)
         dataset = (track if tracking else find)(plan, runner)
     if runner.store.reused:
         _log.info("Reused %d finished pieces from %s", runner.store.reused, runner.store.folder)

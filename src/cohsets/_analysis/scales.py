@@ -21,6 +21,7 @@ _FEWEST_BOXES = (100, 6_000, 14_000)
 _MOST_BOXES, _MOST_BOXES_PER_WINDOW = 100_000, 40_000
 _FORMULA_BOXES = (200, 7_200, 22_000)
 _TURNOVERS = 20
+_IMPLAUSIBLE = 1000  # turnovers
 _MOST_TURNOVERS = 150  # of the fastest fluid, where most is calm
 _ROUND = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _HOUR, _DAY = 3600, 86400
@@ -83,6 +84,17 @@ class Scales:
         return cls(length, min(_TURNOVERS / (weight @ rates), _MOST_TURNOVERS / fastest), filled)
 
 
+def require_plausible(scales: Scales, window: float) -> None:
+    turnovers = _TURNOVERS * window / scales.window
+    if turnovers > _IMPLAUSIBLE:
+        raise CohsetsError(
+            f"The window lasts {turnovers:,.0f} turnovers of this flow, where some tens are usual, "
+            "so the units are probably wrong. Check the speeds with `cohsets inspect`, and set "
+            "--units, --coordinates or --time-units (for arrays, spherical=True). If they are "
+            "right, shorten the window or give --time-step."
+        )
+
+
 def default_box_size(
     dynamics: Dynamics, region: Region, scales: Scales, tracking: bool
 ) -> np.ndarray:
@@ -96,6 +108,7 @@ def default_box_size(
         return np.minimum(side_for(_FORMULA_BOXES[ndim - 1]), extent / 16)
     finest = dynamics.spacing.min() / _BOXES_PER_NODE
     side = min(max(scales.length / _BOXES_PER_LENGTH, finest), side_for(_FEWEST_BOXES[ndim - 1]))
+    side = max(side, finest / 2)
     most = _MOST_BOXES_PER_WINDOW if tracking else _MOST_BOXES
     return np.full(ndim, rounded(max(side, side_for(most))))
 

@@ -26,6 +26,7 @@ from cohsets._sets.linking import LINKED, Linker, without_tracks
 _MEMORY = 1.5  # windows for which a set's water is followed after it was last seen
 _INERTIA = 0.25  # how much likeness to a known set adds to a candidate's merit
 _LINK_POINTS = (100, 25, 27)  # one step spreads a box far less than a window does
+_SOLID = 0.85
 _TOLERATED = 0.92  # shortfall that a known set may have before it counts as lost
 
 
@@ -148,10 +149,15 @@ class _Tracker:
     ) -> list[_Choice]:
         """Known sets are favoured a little, so that a set near a criterion does not flicker."""
         choices, ranked = pool + strays, []
-        likeness = self.linker.likeness([choice.at(window.reported[0]) for choice in choices])
+        likeness, engulfing = self.linker.likeness(
+            [choice.at(window.reported[0]) for choice in choices]
+        )
         for k, (choice, alike) in enumerate(zip(choices, likeness, strict=True)):
             family, known = choice.proven.family, alike >= LINKED
             passes = family.shortfall(criteria) >= (_TOLERATED if known else 1)
+            # While a vortex breaks up, a barrier far around it may be all that is coherent.
+            if engulfing[k] and family.solidity < _SOLID:
+                continue
             if passes and (known or (k < len(pool) and self._in_region(choice, window))):
                 ranked.append((family.merit(criteria) * (1 + _INERTIA * alike), choice))
         ranked.sort(key=lambda pair: -pair[0])

@@ -10,7 +10,7 @@ _MARGIN = 0.12  # of the longest side
 
 class View:
     def __init__(self, plan: Plan) -> None:
-        self._whole = plan.grid
+        self._whole, self._data = plan.grid, plan.dynamics._domain
         self._low, self._high = np.array(plan.grid.shape), np.zeros(plan.grid.ndim, int)
         self.include(plan.region.boxes(plan.grid))
 
@@ -35,5 +35,11 @@ class View:
         return self._whole._box.reshape(self._whole.shape)[cells]
 
     def centres(self) -> np.ndarray:
-        axes = self.grid().axes
+        """Moved into the data where the outermost boxes overhang them."""
+        axes = [
+            axis if period else axis.clip(*np.add(side, np.ptp(side) * np.array([1e-9, -1e-9])))
+            for axis, side, period in zip(
+                self.grid().axes, self._data.bounds, self._data.periodic, strict=True
+            )
+        ]
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

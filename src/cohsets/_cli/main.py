@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from cohsets._cli.console import plain, speaking
-from cohsets._cli.demos import DEFAULT, DEMOS
+from cohsets._cli.demos import DEFAULT, DEMOS, REMARKS
 from cohsets._cli.options import ANALYSIS, CLUSTER, with_options
 from cohsets._errors import CohsetsError
 from cohsets._runtime.progress import stage
@@ -93,6 +93,8 @@ def demo(
         from cohsets import systems
 
         factory, arguments, options = DEMOS[known[0]]
+        if known[0] in REMARKS:
+            _log.info("Note: %s", REMARKS[known[0]])
         source = getattr(systems, factory)(**arguments)
     _analyse("find", source, output, False, options)
 

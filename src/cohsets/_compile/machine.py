@@ -1,6 +1,5 @@
 """The one place that decides how code is compiled, for which processor, and where it is kept."""
 
-import contextlib
 import ctypes
 import functools
 import hashlib
@@ -51,6 +50,15 @@ def _cache_folder() -> Path:
     return Path(chosen) if chosen else platformdirs.user_cache_path("cohsets") / "kernels"
 
 
+@functools.cache
+def _say_unwritable(folder: Path) -> None:
+    _log.info(
+        "Note: Compiled code cannot be kept in %s, so every run compiles. Set "
+        "COHSETS_KERNEL_CACHE and NUMBA_CACHE_DIR to a folder that you can write to.",
+        folder,
+    )
+
+
 def _target() -> llvm.TargetMachine:
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -72,8 +80,10 @@ def _machine_code(source: str) -> bytes:
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     code = bytes(machine.emit_object(module))
-    with contextlib.suppress(OSError):  # a read-only home only costs a compilation per run
+    try:
         write_checked(path, code)
+    except OSError:
+        _say_unwritable(path.parent)
     return code
 
 

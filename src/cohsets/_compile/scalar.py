@@ -12,7 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def jit(function: F) -> F:
     """Compile without the GIL and without fast-math, and keep the code between runs."""
     try:
-        compiled = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     except RuntimeError:  # Numba found no folder that it may write to
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
     # Numba has no public way to say that a full disk should only cost a compilation.

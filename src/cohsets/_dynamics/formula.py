@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -164,20 +165,23 @@ class _Formula(Dynamics):
         domain = self._domain
         probe = (domain.lower + np.linspace(0.2, 0.8, 7)[:, None] * domain.extent).T
         try:
-            together(time, probe.copy())
-        except Exception:
+            expected = one_by_one(time, probe)
+        except Exception as error:
             try:
-                one_by_one(time, probe)
+                together(time, probe.copy())
             except CohsetsError:
                 raise
-            except Exception as error:
+            except Exception:
                 arguments = ", ".join("txyz"[: domain.ndim + 1])
                 raise CohsetsError(
                     f"Calling {self._name}({arguments}) raised {error!r}. It must take the time "
                     "and one argument for each axis."
                 ) from error
-            return one_by_one
-        return together
+            return together
+        with contextlib.suppress(Exception):
+            if np.allclose(together(time, probe.copy()), expected, equal_nan=True):
+                return together
+        return one_by_one
 
 
 class Flow(_Formula):

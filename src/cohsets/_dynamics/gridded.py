@@ -22,7 +22,7 @@ from cohsets._errors import CohsetsError, warn
 from cohsets._runtime.memory import require_memory
 from cohsets._runtime.threads import thread_map
 
-_LONGEST_GAP = 10.0
+_MISSING_STEP, _LONGEST_GAP = 1.9, 10.0  # usual time steps
 _CELLS_PER_STEP = 5  # stages are up to 0.3 steps apart, and a node of land closes two cells
 
 
@@ -110,14 +110,16 @@ class GriddedFlow(Dynamics):
 
     def _report_gaps(self, times: np.ndarray, start: float, end: float) -> None:
         ratios, show = gap_ratios(times), self._clock.label
-        for k in np.flatnonzero((ratios > GAP) & (times[1:] > start) & (times[:-1] < end)):
+        for k in np.flatnonzero(
+            (ratios > _MISSING_STEP) & (times[1:] > start) & (times[:-1] < end)
+        ):
             gap = f"There is no velocity between {show(times[k])} and {show(times[k + 1])}"
             if ratios[k] > _LONGEST_GAP:
                 raise CohsetsError(
                     f"{gap}, a gap of {ratios[k]:.0f} time steps. Add the missing data, or choose "
                     "--start and --duration on one side of it."
                 )
-            warn(f"{gap}; it is interpolated linearly across that gap.")
+            warn(f"{gap}; it is interpolated {'linearly ' * bool(ratios[k] > GAP)}across that gap.")
 
     def _fingerprint(self, times: np.ndarray, step: float | None) -> str:
         field, indices = self.field, self._window(times.min(), times.max())

@@ -56,6 +56,22 @@ def choose_step(
     return step, precision
 
 
+def step_error(
+    dynamics: Dynamics,
+    points: np.ndarray,
+    box_size: np.ndarray,
+    ends: np.ndarray,
+    step: float,
+    dtype: str,
+) -> float:
+    """In boxes, by the measure that `choose_step` keeps within tolerance."""
+    pilot, steps = _Pilot(dynamics, points, box_size, *ends), max(1, round(np.ptp(ends) / step))
+    if steps < 4 * _CHECKPOINTS:  # checkpoints must not shorten the step that is on trial
+        pilot.times = np.linspace(*ends, steps + 1)
+        step = np.ptp(ends) / steps
+    return _TOLERANCE * pilot.error(step, dtype, step / 2.3, dtype)
+
+
 class _Pilot:
     def __init__(
         self, dynamics: Dynamics, points: np.ndarray, box_size: np.ndarray, start: float, end: float

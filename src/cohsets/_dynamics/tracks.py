@@ -62,6 +62,12 @@ class Tracks(Dynamics):
         joined, times = self._joined_to_next, self.table.times
         return times[~np.roll(joined, 1)], times[~joined]
 
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Displacement and duration from each position to the next on its track."""
+        table, joined = self.table, self._joined_to_next[:-1]
+        ends = table.positions[:-1][joined], table.positions[1:][joined]
+        return self._domain.displacement(*ends), np.diff(table.times)[joined]
+
     def presence(self) -> tuple[np.ndarray, np.ndarray]:
         """The times at which stretches begin, and how many tracks are under way at each."""
         first, last = map(np.sort, self.stretches())

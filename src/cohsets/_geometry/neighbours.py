@@ -21,10 +21,10 @@ class _Cells:
             self.sides[0] *= np.cos(np.radians(grid.axes[1]))[self.index[1]]
 
     def beside(self, offset: np.ndarray) -> np.ndarray:
-        """The box of the cell at this offset from each cell, or -1."""
-        grid, moved = self.grid, self.index + offset[:, None]
+        """The box at this offset (one for all cells, or a column each), or -1."""
+        grid, moved = self.grid, self.index + offset.reshape(self.grid.ndim, -1)
         outside = np.zeros(len(self.box), bool)
-        for axis in np.flatnonzero(offset):
+        for axis in range(grid.ndim):
             if not grid._domain.periodic[axis]:
                 outside |= (moved[axis] < 0) | (moved[axis] >= grid.shape[axis])
         flat = np.ravel_multi_index(tuple(moved), grid.shape, mode="wrap")
@@ -82,11 +82,14 @@ def boundary_weights(grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
     volume = cells.sides.prod(axis=0)
     if grid.ndim == 2:
         dx, dy = cells.sides
-        slope, diagonal = np.arctan2(dy, dx), np.pi / 8 * volume / np.hypot(dx, dy)
-        offsets = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
+        # Where cells are thin a diagonal crosses several, so that it stays near 45 degrees.
+        across = np.round(dy / dx).clip(1, max(grid.shape[0] // 8, 1)).astype(int)
+        slope = np.arctan2(dy, across * dx)
+        diagonal = np.pi / 8 * volume / np.hypot(across * dx, dy)
+        offsets = [*np.eye(2, dtype=int), *(np.stack([across, 0 * across + up]) for up in (1, -1))]
         weights = [dy * slope / 2, dx * (np.pi / 2 - slope) / 2, diagonal, diagonal]
     else:
-        offsets = np.eye(grid.ndim, dtype=int)
+        offsets = list(np.eye(grid.ndim, dtype=int))
         weights = list(volume / cells.sides * (1 if grid.ndim == 1 else 2 / 3))
     pairs = list(zip(offsets, weights, strict=True))
     links = sum(cells.links(*pair) for pair in pairs)

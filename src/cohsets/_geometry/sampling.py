@@ -45,7 +45,7 @@ class Sampling:
         if side**ndim != count:
             raise CohsetsError(
                 f"{count} midpoints do not make a lattice in {ndim} dimensions. Use "
-                f"--points-per-box {side**ndim}, or points='random'."
+                f"--points-per-box {side**ndim}."
             )
         return cls((np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side)
 

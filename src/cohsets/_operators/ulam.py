@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.step import choose_step
+from cohsets._dynamics.step import choose_step, step_error
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
@@ -117,10 +117,7 @@ def settle_step(
     """The time step and precision for these boxes, from a sample of points in them."""
     if isinstance(dynamics, Tracks):
         return 0.0, "float64"
-    chosen = boxes[np.random.default_rng(0).integers(len(boxes), size=_PILOT_POINTS)]
-    lower, sides = grid._corners(chosen)
-    points = lower + sides * np.random.default_rng(1).random(lower.shape)
-    ends = times[[0, -1]]
+    points, ends = _pilot_points(grid, boxes), times[[0, -1]]
 
     def choose() -> dict[str, np.ndarray]:
         found = choose_step(dynamics, points, grid.box_size, ends, step, precision, longest)
@@ -129,6 +126,30 @@ def settle_step(
     settings = ("step", points, grid.box_size, ends, step, precision, longest)
     found = runner.once(lambda: piece_key(dynamics._fingerprint(ends, None), *settings), choose)
     return float(found["step"]), str(found["precision"])
+
+
+def measure_step(
+    dynamics: Dynamics,
+    grid: Grid,
+    boxes: np.ndarray,
+    ends: np.ndarray,
+    step: float,
+    dtype: str,
+    runner: Runner,
+) -> float:
+    """The error of this step, in boxes."""
+    trial = _pilot_points(grid, boxes), grid.box_size, ends, step, dtype
+    found = runner.once(
+        lambda: piece_key(dynamics._fingerprint(ends, step), "error", *trial),
+        lambda: {"error": np.array(step_error(dynamics, *trial))},
+    )
+    return float(found["error"])
+
+
+def _pilot_points(grid: Grid, boxes: np.ndarray) -> np.ndarray:
+    chosen = boxes[np.random.default_rng(0).integers(len(boxes), size=_PILOT_POINTS)]
+    lower, sides = grid._corners(chosen)
+    return np.asarray(lower + sides * np.random.default_rng(1).random(lower.shape))
 
 
 def build_ulam(

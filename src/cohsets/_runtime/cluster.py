@@ -6,9 +6,11 @@ import contextlib
 import functools
 import logging
 import pickle
+import signal
+import threading
 import uuid
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from cohsets._errors import CohsetsError, collecting, warn
@@ -40,7 +42,8 @@ def connect(client: Any, workers: int | None, scheduler: str | None) -> Iterator
         if workers is not None:
             if workers < 1:
                 raise CohsetsError(f"--workers needs a positive whole number; got {workers}.")
-            local = distributed.LocalCluster(
+            local = _deaf_to_interrupts(
+                distributed.LocalCluster,
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -62,6 +65,17 @@ def connect(client: Any, workers: int | None, scheduler: str | None) -> Iterator
                     "--scheduler."
                 ) from None
         yield Cluster(client)
+
+
+def _deaf_to_interrupts(start: Callable[..., Any], **options: Any) -> Any:
+    """Ctrl-C reaches every process of a terminal. Workers inherit this, and are closed in order."""
+    if threading.current_thread() is not threading.main_thread():
+        return start(**options)
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        return start(**options)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @functools.lru_cache(maxsize=2)
@@ -144,4 +158,5 @@ class Cluster:
             while pending:
                 yield oldest()
         finally:
-            self.client.cancel([f for *_, f in pending if not isinstance(f, dict)])
+            if self.client.status == "running":
+                self.client.cancel([f for *_, f in pending if not isinstance(f, dict)])

@@ -66,8 +66,12 @@ class Family:
     worst_coherence: float
     """The least over the window; for maps, over its single steps."""
     contrast: float
+    solidity: float
+    """How good the sets inside it are beside it, down to a quarter of its size. A vortex is
+    coherent all the way in. A barrier around a stirred sea is not, however tight it is, and
+    should not outrank and hide the vortices within it."""
     score: float
-    """Mean coherence after diffusion, times compactness, times the root of 1 - 1/contrast."""
+    """Mean coherence after diffusion, times compactness, solidity and √(1 - 1/contrast)."""
     curve: np.ndarray
     """First measure and worst coherence at `CURVE_POINTS` thresholds."""
 
@@ -131,7 +135,8 @@ class LevelSets:
         exposure = np.minimum((self.sizes[-1] / count) ** (1 / grid.ndim) * lengths / areas, 2)
         leak = transport.diffusion * (exposure[0] + exposure[1:].mean(axis=0))
         score = self.kept.mean(axis=0) * (1 - leak) * self.roundest
-        self.score = _without_ripples(score * np.sqrt(1 - _ALMOST_ONE / self.contrast), grid)
+        score *= np.sqrt(1 - _ALMOST_ONE / self.contrast)
+        self.score = _without_ripples(score, grid)
 
     def __bool__(self) -> bool:
         return len(self.sizes) >= self.fewest
@@ -167,13 +172,19 @@ class LevelSets:
             later = zip(transport.carried(start), members, strict=True)
             coherence = np.array([mass[boxes].sum() for mass, boxes in later]) / self.sizes[level]
         sample = np.linspace(0, min(len(self.sizes) - 1, 3 * level), CURVE_POINTS).astype(int)
+        inner = (self.worst * self.roundest)[level // 4 : level + 1]
+        # On a line nothing can circulate, so every set is mixed within.
+        solidity = (
+            float(min(inner.mean() / (inner[-1] + _TINY), 1)) if transport.grid.ndim > 1 else 1.0
+        )
         return Family(
             members=tuple(transport.boxes[boxes] for boxes in members),
             coherence=coherence.clip(0, 1),
             compactness=float(self.roundest[level]),
             worst_coherence=float(self.worst[level]),
             contrast=float(self.contrast[level]),
-            score=float(self.score[level]),
+            solidity=solidity,
+            score=float(self.score[level]) * solidity,
             curve=np.array([self.sizes[sample], self.worst[sample]]),
         )
 

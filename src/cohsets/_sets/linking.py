@@ -82,13 +82,15 @@ class Linker:
             for i, k, mass in zip(common.row, common.col, common.data, strict=True)
         ]
 
-    def likeness(self, sets: Sequence[np.ndarray]) -> np.ndarray:
-        """For each set, the most that it is the same water as a track's latest set, 0 to 1."""
-        best = np.zeros(len(sets))
+    def likeness(self, sets: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """For each set: the most that it is the same water as a track's latest set, from 0 to 1,
+        and whether it holds such sets but is mostly other water."""
+        best, held = np.zeros((2, len(sets)))
         for seen, k, share, part in self._links(sets):
             if self._latest.get(seen.track) is seen:
                 best[k] = max(best[k], min(share, part, 1))
-        return best
+                held[k] += part * (share >= LINKED)
+        return best, (held > 0) & (held < LINKED)
 
     def assign(self, time: float, sets: Sequence[np.ndarray]) -> list[tuple[int, float, float]]:
         """For each set: its track, and its coherence and purity against that track's last set."""

@@ -27,7 +27,7 @@ _COARSENING = 3
 _UNTILED = 1.6  # a region of up to this many tiles' worth of boxes is one tile
 _WHOLE = 6.0  # and one of up to this many is also solved whole, without coarsening
 _COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 36)
-_WHOLE_COUNT = 12
+_WHOLE_COUNT = 24
 _BOXES_PER_MODE = (8, 60, 200)
 _TOLERANCE = 1e-3
 _SAME = 0.8  # share of their union that makes two sets one candidate
@@ -35,6 +35,7 @@ _HOPELESS = 0.85  # candidates that fall shorter are kept only while there are f
 _FEW = 12
 _BATCH = 32
 _RELAXATIONS = 12
+_DOME = 0.1  # of the feature, so that the middle of a large set keeps its order
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,9 @@ class Search:
         largest = [candidate.family.curve[0, -1] for candidate in promising]
         if transport.diffusion and promising:
             # A feature leans away from its neighbours in the basis; its set, relaxed, does not.
-            functions = np.vstack([functions, transport.relaxed(sets, _RELAXATIONS)])
+            functions = np.vstack(
+                [functions, transport.relaxed(sets * (1 + _DOME * functions), _RELAXATIONS)]
+            )
             largest *= 2
         return distinct(self._judged(transport, functions, largest=largest), self.criteria), modes
 
@@ -174,7 +177,10 @@ def _tiles(transport: Transport, seeds: np.ndarray) -> list[np.ndarray]:
             for tile in tiles
             for part in _slices(index[axis][tile], int(np.median(width[tile])), period)
         ]
-    return [seeds[tile] for tile in tiles]
+    if grid._domain.spherical and grid._domain.periodic[0]:  # every tile so far has cut the poles
+        latitude, reach = grid.centres[seeds, 1], 0.6 * side * grid.box_size[1]
+        tiles += [np.flatnonzero(sign * latitude > 90 - reach) for sign in (-1, 1)]
+    return [seeds[tile] for tile in tiles if len(tile)]
 
 
 def _slices(position: np.ndarray, width: int, period: int) -> list[np.ndarray]:

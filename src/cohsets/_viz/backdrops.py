@@ -87,10 +87,19 @@ def choose_backdrop(view: View, name: str | None) -> Backdrop | None:
     return offered[name]
 
 
+def _constant(backdrop: Backdrop, view: View) -> bool:
+    """As the first mode of a closed system is."""
+    if not backdrop.name.startswith("mode"):
+        return False
+    values = backdrop.sample(view)[0]
+    values = values[np.isfinite(values)]
+    return bool(len(values) and np.ptp(values) < 0.05 * np.abs(values).max())
+
+
 def _fullest(view: View) -> Backdrop | None:
-    offered = available(view.contents, 1)
-    if len(view.contents.axes) == 1:
-        offered.reverse()  # on a line, the mode shows why the set is where it is
+    offered = [each for each in available(view.contents, 2) if not _constant(each, view)]
+    if len(view.contents.axes) == 1:  # on a line, the mode shows why the set is where it is
+        offered.sort(key=lambda each: not each.name.startswith("mode"))
     cover = [np.isfinite(backdrop.sample(view)[[0, -1]]).mean() for backdrop in offered]
     good = (b for b, share in zip(offered, cover, strict=True) if share > 0.75 * max(cover))
     return next(good, None)
