@@ -6,7 +6,7 @@ _PLAIN = {"diffusion": 0, "match": "measure"}  # as in the paper
 _PAPER_2D = {"boxes": (120, 60), "start": 0, "duration": 10, "lead": 40, "window": 80}
 _PAPER_1D = {"start": 0, "duration": 6, "lead": 10, "window": 20} | _PLAIN
 
-_PRINTED = {"boxes": (60, 30), "points_per_box": 36, "time_step": 0.01, "step": 10, "sets": 2}
+_PRINTED = {"boxes": (60, 30), "points_per_box": 36, "time_step": 0.02, "step": 10, "sets": 2}
 
 # name: (function of `cohsets.systems`, its arguments, the options of `find`)
 DEMOS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
