@@ -67,7 +67,7 @@ def step_error(
     """In boxes, by the measure that `choose_step` keeps within tolerance."""
     pilot, steps = _Pilot(dynamics, points, box_size, *ends), max(1, round(np.ptp(ends) / step))
     if steps < 4 * _CHECKPOINTS:  # checkpoints must not shorten the step that is on trial
-        pilot.times = np.linspace(*ends, steps + 1)
+        pilot.times = np.linspace(ends[0], ends[1], steps + 1)
         step = np.ptp(ends) / steps
     return _TOLERANCE * pilot.error(step, dtype, step / 2.3, dtype)
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from cohsets._compile.machine import aligned_empty, vector_bytes
 from cohsets._compile.vector import INT64, Kernel
-from cohsets._runtime.threads import check_interrupt, thread_count, thread_map
+from cohsets._runtime.threads import cached_property, check_interrupt, thread_count, thread_map
 
 _ENTRIES_PER_THREAD = 200_000  # fewer are done before another thread has woken
 _MOST_REGISTERS = 4
@@ -70,10 +70,13 @@ class _Factor:
         )
         self.data: dict[np.dtype, np.ndarray] = {}
 
+    def entries(self, dtype: np.dtype) -> np.ndarray:
+        if dtype not in self.data:
+            self.data[dtype] = np.ascontiguousarray(self.matrix.data, dtype)
+        return self.data[dtype]
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        if x.dtype not in self.data:
-            self.data[x.dtype] = np.ascontiguousarray(self.matrix.data, x.dtype)
-        arrays = self.indptr, self.indices, self.data[x.dtype]
+        arrays = self.indptr, self.indices, self.entries(x.dtype)
         (rows, _), width, lanes = self.matrix.shape, x.shape[1], block_width(1, x.dtype)
         out = aligned_empty((rows, width), x.dtype)
 
@@ -83,8 +86,9 @@ class _Factor:
                 kernel = _kernel(x.dtype.name, registers, self.short)
                 kernel(*arrays, x[:, column:], out[:, column:], width, *limits)
 
-        parts = min(thread_count(), len(self.indices) * width // lanes // _ENTRIES_PER_THREAD)
-        if parts < 2:
+        threads = thread_count()
+        parts = min(2 * threads, len(self.indices) * width // lanes // _ENTRIES_PER_THREAD)
+        if min(parts, threads) < 2:
             multiply((0, rows))
         else:
             cuts = np.searchsorted(self.indptr, np.arange(parts) * len(self.indices) / parts)
@@ -99,13 +103,18 @@ class Product:
         self.factors = factors
         self.shape = (factors[-1].shape[0], factors[0].shape[1])
 
-    @functools.cached_property
+    @cached_property
     def _prepared(self) -> list[_Factor]:
         return [_Factor(factor) for factor in self.factors]
 
-    @functools.cached_property
+    @cached_property
     def T(self) -> Product:
         return Product([factor.T for factor in self.factors[::-1]])
+
+    def prepare(self) -> None:
+        """Lay out this product and its transpose side by side, which otherwise happens on use."""
+        single = np.dtype(np.float32)
+        list(thread_map(lambda way: [f.entries(single) for f in way._prepared], (self, self.T)))
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         check_interrupt()

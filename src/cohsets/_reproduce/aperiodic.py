@@ -12,7 +12,7 @@ from cohsets._reproduce.record import Record
 
 _NAME = "Aperiodic maps"
 _TERMS = (2, 3, 1, 2, 4, 4, 3, 2, 3, 1, 1, 2, 3, 2, 4, 3, 1, 2, 3, 1, 1)
-_LEAKS = np.array([np.pi, 2 * np.sqrt(2), np.sqrt(3), np.e]) / 40
+_LEAKS = np.array([np.pi, 2 * np.sqrt(2), np.sqrt(3), np.exp(1)]) / 40
 _TABLE_STARTS = (0.11, 0.12, 0.35, 0.07, 0.35, 0.35)
 _TABLE_COHERENCE = ("0.89", "0.87", "0.87", "0.96", "0.90", "0.87")
 _TABLE_MEASURE = 0.47

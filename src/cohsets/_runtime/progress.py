@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -44,12 +45,12 @@ def with_progress(items: Iterable[T], total: int, description: str) -> Iterator[
 
 
 def _open_bar(stack: contextlib.ExitStack, total: int, description: str) -> Any:
+    if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        return None
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
-        return None
     bar = stack.enter_context(Progress(console=console, transient=True))
     bar.add_task(description, total=total)
     return bar

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from cohsets._compile.machine import aligned_empty
+from cohsets._compile.scalar import jit
 from cohsets._errors import CohsetsError
 from cohsets._operators.product import Product, block_width
 
@@ -36,6 +37,7 @@ def leading_singular(
 
     dtype = np.float32 if tolerance >= _SINGLE_FROM else np.float64
     epsilon = float(np.finfo(dtype).eps)
+    operator.prepare()
     block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
     block, degree, products = block.astype(dtype), 2, 0
     while products < _MOST_PRODUCTS:
@@ -54,7 +56,7 @@ def leading_singular(
         cut = max(squares[-1], epsilon * squares[0])
         cut += 0.9 * min(residuals[-1], squares[count - 1] - cut)  # early estimates are too low
         growth = np.arccosh(np.maximum(2 * squares[:count] / cut - 1, 1)) + 1e-9
-        needed = (np.log(4 * np.maximum(residuals / allowed, 0.25)) / growth).max()
+        needed = (np.log(3 * np.maximum(residuals / allowed, 1 / 3)) / growth).max()
         safe = _MOST_GROWTH / growth[0]
         degree = max(1, math.ceil(min(needed, safe, 3 * degree, _HIGHEST_DEGREE)))
         block = _filtered(operator, block, squares / cut, remainder / float(cut), cut, degree)
@@ -110,11 +112,25 @@ def _filtered(
     previous, current = np.zeros_like(forcing), forcing / 2
     for _ in range(degree - 1):
         following = operator.T @ (operator @ current)
-        following *= float(4 / cut)
-        following -= current
-        following -= current
-        following -= previous
-        following += np.multiply(forcing, latest.astype(np.float32), out=previous)
+        _recur(
+            following, np.float32(4 / cut), current, previous, forcing, latest.astype(np.float32)
+        )
         previous, current = current, following
         earlier, latest = latest, 2 * x * latest - earlier
     return block * latest.astype(block.dtype) + current * size
+
+
+@jit
+def _recur(
+    image: np.ndarray,
+    scale: np.float32,
+    current: np.ndarray,
+    previous: np.ndarray,
+    forcing: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """One step of the recurrence, in one pass and in the place of `image`."""
+    for i in range(image.shape[0]):
+        for j in range(image.shape[1]):
+            rest = forcing[i, j] * weights[j] - previous[i, j]
+            image[i, j] = scale * image[i, j] - current[i, j] - current[i, j] + rest

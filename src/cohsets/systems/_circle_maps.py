@@ -7,7 +7,7 @@ import numpy as np
 
 from cohsets import CohsetsError, Map, drivers
 
-_LEAKS = (np.pi / 40, 2 * np.sqrt(2) / 40, np.sqrt(3) / 40, np.e / 40)
+_LEAKS = (np.pi / 40, 2 * np.sqrt(2) / 40, np.sqrt(3) / 40, np.exp(1) / 40)
 _ADJACENCY = ((1, 1, 0, 0), (0, 0, 1, 1), (1, 1, 0, 0), (0, 0, 1, 1))
 
 
