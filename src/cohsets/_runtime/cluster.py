@@ -42,6 +42,9 @@ def connect(client: Any, workers: int | None, scheduler: str | None) -> Iterator
         if workers is not None:
             if workers < 1:
                 raise CohsetsError(f"--workers needs a positive whole number; got {workers}.")
+            # Dask has malloc hand back all freed memory at once, which halves NumPy's speed.
+            untrimmed = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+            stack.enter_context(distributed.dask.config.set(untrimmed))
             local = _deaf_to_interrupts(
                 distributed.LocalCluster,
                 n_workers=workers,
@@ -78,7 +81,7 @@ def _deaf_to_interrupts(start: Callable[..., Any], **options: Any) -> Any:
         signal.signal(signal.SIGINT, before)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=3)
 def _unpacked(packed: bytes) -> Job:
     """Our own job, from our own client. Keeping it keeps the data that it has read."""
     return pickle.loads(packed)
