@@ -83,19 +83,18 @@ class Finished:
 
 def process(command: Sequence[Any], **environment: str) -> Finished:
     """Run a command to its end, and measure it."""
-    began = time.perf_counter()
-    with subprocess.Popen(
-        [str(word) for word in command],
+    measured = [sys.executable, "-S", HERE / "measure.py", *command]
+    done = subprocess.run(
+        [str(word) for word in measured],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         env=os.environ | environment,
-    ) as child:
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(output)
-    return Finished(time.perf_counter() - began, usage.ru_maxrss / 1024, output)
+    )
+    if done.returncode:
+        raise RuntimeError(done.stdout)
+    *_, elapsed, kilobytes = done.stdout.split()
+    return Finished(float(elapsed), int(kilobytes) / 1024, done.stdout)
 
 
 class Bench:
