@@ -25,6 +25,22 @@ def cheapest(settings: Iterable[Any], error_of: Callable[[Any], float]) -> tuple
     return next((s, wrong) for s in settings if (wrong := error_of(s)) <= ALLOWED)
 
 
+def carried(
+    flow: cs.Dynamics, points: np.ndarray, times: Any, steps: int, precision: str = "float32"
+) -> np.ndarray:
+    return flow.advect(points, times, time_step=np.ptp(times) / steps, precision=precision)[1]
+
+
+def our_steps(
+    flow: cs.Dynamics, sample: np.ndarray, times: Any, box: float, period: float
+) -> tuple[int, float]:
+    """The fewest steps that will do."""
+    exact = carried(flow, sample, times, 2000, "float64")
+    return cheapest(
+        range(4, 999), lambda n: error(carried(flow, sample, times, n), exact, box, period)
+    )
+
+
 def peer_setting(
     bench: Bench, work: str, sample: np.ndarray, box: float, period: float, **given: Any
 ) -> tuple[dict[str, Any], float]:
@@ -48,26 +64,22 @@ def race(
     box: float,
     peer: tuple[str, dict[str, Any]],
 ) -> Figures:
-    (work, given), span = peer, times[1] - times[0]
+    work, given = peer
     period = np.ptp(flow.bounds[0]) if flow.periodic[0] else 360
     shuffled = np.random.default_rng(0).permutation(points)
     sample, share = shuffled[:SAMPLE], shuffled[: 5 * SAMPLE]
     share = share[np.lexsort(share.T)]  # neighbours together, as ours are
-
-    def ours(start: np.ndarray, steps: int, precision: str = "float32") -> np.ndarray:
-        return flow.advect(start, times, time_step=span / steps, precision=precision)[1]
-
-    our_first = seconds(lambda: ours(sample[:8], 8))
+    our_first = seconds(lambda: carried(flow, sample[:8], times, 8))
     peer_first = bench.peer(work, sample[:8], method="dop853", tolerance=1e-3, **given)[0]
-    exact = ours(sample, 2000, "float64")
-    steps, our_error = cheapest(range(4, 999), lambda n: error(ours(sample, n), exact, box, period))
+    steps, our_error = our_steps(flow, sample, times, box, period)
     setting, peer_error = peer_setting(bench, work, sample, box, period, **given)
     single, double, theirs = alternating(
         bench.repeats,
-        lambda: len(points) / seconds(lambda: ours(points, steps)),
-        lambda: len(points) / seconds(lambda: ours(points, steps, "float64")),
+        lambda: len(points) / seconds(lambda: carried(flow, points, times, steps)),
+        lambda: len(points) / seconds(lambda: carried(flow, points, times, steps, "float64")),
         lambda: len(share) / bench.peer(work, share, **setting)[0],
     )
+    exact = carried(flow, sample, times, 2000, "float64")
     converged = bench.peer(work, sample, **setting | {"method": "dop853", "tolerance": 1e-11})[1]
     return {
         "cohsets: setting": f"{steps} steps, float32",

@@ -1,27 +1,38 @@
 """Whole processes, from start to exit."""
 
 import numpy as np
-from advection import SAMPLE, lattice, peer_setting
-from common import COHSETS, HERE, REGION, Bench, Figures, alternating, process
+from advection import SAMPLE, lattice, our_steps, peer_setting
+from common import COHSETS, DAY, HERE, REGION, Bench, Figures, alternating, process
 
-
-def _find(bench: Bench) -> list[object]:
-    options = ["--duration", "90d", "--region", ",".join(map(str, REGION)), "--box-size", 0.1]
-    return [*COHSETS, "find", bench.agulhas, *options, "--no-cache", "-o", bench.folder / "out"]
+import cohsets as cs
 
 
 def file_to_sets(bench: Bench) -> Figures:
-    """The peer keeps the loose tolerance that suffices for 30 days, which favours it."""
+    """Agulhas over 90 days, each side at its cheapest setting that is accurate for that long."""
     sample = np.random.default_rng(0).permutation(lattice(REGION, (100, 60)))[:SAMPLE]
-    setting, _ = peer_setting(bench, "ocean", sample, 0.1, 360, path=str(bench.agulhas), days=30)
+    flow, span = cs.read(bench.agulhas), 90 * DAY
+    steps, our_error = our_steps(flow, sample, flow.time_range[0] + np.array([0, span]), 0.1, 360)
+    given = {"path": str(bench.agulhas), "days": 90}
+    setting, peer_error = peer_setting(bench, "ocean", sample, 0.1, 360, **given)
+    find = [*COHSETS, "find", bench.agulhas, "--duration", "90d", "--time-step", f"{span / steps}s"]
+    find += ["--region", ",".join(map(str, REGION)), "--box-size", 0.1]
+    find += ["--no-cache", "-o", bench.folder / "out"]
     script = [bench.peer_python, HERE / "peers" / "file_to_sets.py", bench.agulhas]
-    process(_find(bench))
+    process(find)
     ours, theirs = alternating(
         3,
-        lambda: process(_find(bench)).seconds,
+        lambda: process(find).seconds,
         lambda: process([*script, setting["method"], setting["tolerance"]]).seconds,
     )
-    return {"cohsets: s": ours, "NumbaCS and SciPy: s": theirs, "ratio": theirs / ours}
+    return {
+        "cohsets: setting": f"{steps} steps, float32",
+        "cohsets: 99th-percentile error, boxes": our_error,
+        "cohsets: s": ours,
+        "NumbaCS: setting": f"{setting['method']}, tolerance {setting['tolerance']:.2g}",
+        "NumbaCS: 99th-percentile error, boxes": peer_error,
+        "NumbaCS and SciPy: s": theirs,
+        "ratio": theirs / ours,
+    }
 
 
 def latency(bench: Bench) -> Figures:

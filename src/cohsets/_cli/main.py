@@ -137,8 +137,8 @@ def _analyse(kind: str, source: Any, output: Path, cache: bool, options: dict[st
 
 
 def main() -> None:
-    # Imports make millions of objects that never become garbage. Not searching them, during the
-    # run or at its end, saves a tenth of a short run.
-    gc.set_threshold(100_000)
+    # Imports make half a million objects that never become garbage. Not searching them, during
+    # the run or at its end, saves a tenth of a short run.
+    gc.set_threshold(600_000)
     atexit.register(gc.freeze)
     app(prog_name="cohsets")

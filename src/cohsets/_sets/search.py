@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from cohsets._operators.transport import Transport
 from cohsets._operators.weighting import reciprocal
@@ -71,7 +72,9 @@ class Search:
             # The tiles have seen whatever fits well within one.
             least = (_TILE_SIDE[ndim - 1] / _COARSENING / 4) ** ndim
             rough = [each for each in rough if len(each.family.members[0]) > least]
-            refined = thread_map(lambda each: self._refined(transport, parent, each), rough)
+            shape = coarse.grid.size, transport.grid.size
+            children = sparse.csr_array((np.ones(len(seeds)), (parent[seeds], seeds)), shape)
+            refined = thread_map(lambda each: self._refined(transport, children, each), rough)
             large = list(itertools.chain(*refined))
             modes = Modes(modes.values, modes.initial[parent], modes.final[parent])
         return distinct(found + large, self.criteria), modes
@@ -133,14 +136,15 @@ class Search:
         return found
 
     def _refined(
-        self, transport: Transport, parent: np.ndarray, rough: Candidate
+        self, transport: Transport, children: sparse.csr_array, rough: Candidate
     ) -> list[Candidate]:
-        """Judge a function found on coarse boxes on the fine ones."""
-        values = np.bincount(rough.boxes, rough.values, parent.max() + 1)[parent] * transport.seeded
-        if not values.any():
+        """Judge a function found on coarse boxes on the fine ones, which `children` lists."""
+        fine = children[rough.boxes].tocoo()
+        if not fine.nnz:
             return []
-        part = transport.restricted(np.flatnonzero(values))
-        function, blur = values[np.searchsorted(transport.boxes, part.boxes)], part.touching
+        part = transport.restricted(np.sort(fine.col))
+        function, blur = np.zeros(part.grid.size), part.touching
+        function[np.searchsorted(part.boxes, transport.boxes[fine.col])] = rough.values[fine.row]
         weights = reciprocal(blur.sum(axis=1))
         for _ in range(2 * _COARSENING):  # rounds off the coarse boxes' corners
             function = (function + weights * (blur @ function)) / 2
