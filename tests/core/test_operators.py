@@ -93,6 +93,29 @@ def test_the_solver_copes_with_repeated_and_tiny_values():
     assert cs.modes(matrix, 5, weighted=False).values == pytest.approx(values[:5], rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "values",
+    [
+        1 - np.linspace(0, 1, 700) ** 1.2,
+        np.r_[1, np.linspace(0.3, 0, 699)],
+        np.r_[1, 1, 1, 1, 0.99, np.linspace(0.98, 0, 695)],
+        np.r_[1, 0.5, 0.1, 1e-2, 1e-3, np.zeros(695)],
+        np.ones(700),
+        np.zeros(700),
+    ],
+    ids=["crowded", "one apart", "repeated", "low rank", "all equal", "zero"],
+)
+@pytest.mark.parametrize("scale", [1, 1e-12, 1e12])
+def test_a_full_matrix_of_any_spectrum_gives_its_own_values_and_vectors(values, scale):
+    left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 700, 700)))[0]
+    matrix = left * values @ right
+    found = cs.modes(matrix * scale, 5, weighted=False)
+    assert found.values / scale == pytest.approx(values[:5], abs=1e-8)
+    assert found.initial.T @ found.initial == pytest.approx(np.eye(5), abs=1e-9)
+    squared = matrix.T @ matrix @ found.initial
+    assert squared == pytest.approx(found.initial * values[:5] ** 2, abs=1e-8)
+
+
 def test_seba_unmixes_rotated_indicators():
     indicators = np.repeat(np.eye(4), [30, 20, 10, 40], axis=0)[:, :3]
     features = cs.seba(indicators @ np.random.default_rng(0).normal(size=(3, 3)))

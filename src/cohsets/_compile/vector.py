@@ -127,6 +127,14 @@ class Array:
     def _address(self, offset: Any) -> ir.Value:
         return self.kernel.ir.bitcast((self + offset).raw, self._unit.as_pointer())
 
+    def prefetch(self, offset: Any) -> None:
+        """Ask for the cache line of this element, which may lie beyond the array's end."""
+        build = self.kernel.ir
+        element = build.gep(self.raw, [self.kernel.index(offset).raw])
+        address, to_read, keep, as_data = build.bitcast(element, BYTE.as_pointer()), 0, 3, 1
+        hints = map(INT32, (to_read, keep, as_data))
+        self.kernel.call_named("llvm.prefetch.p0", ir.VoidType(), [address, *hints])
+
     def __getitem__(self, offset: Any) -> Value:
         return Value(self.kernel, self.kernel.ir.load(self._address(offset), align=1))
 

@@ -16,6 +16,7 @@ from cohsets._runtime.threads import cached_property, check_interrupt, thread_co
 
 _ENTRIES_PER_THREAD = 200_000  # fewer are done before another thread has woken
 _MOST_REGISTERS = 4
+_AHEAD = 256  # entries
 
 
 def block_width(count: int, dtype: Any) -> int:
@@ -49,6 +50,8 @@ def _kernel(dtype: str, registers: int, short: bool) -> Callable[..., None]:
             total[0] = 0
         rest = last - ((last - first) & (ways - 1))
         with kernel.loop(first, rest, ways) as entry:
+            for stream in ("indices", "data"):  # worth an eighth on a large matrix
+                kernel[stream].prefetch(entry + _AHEAD)
             for way in range(ways):
                 add(way, entry + way)
         with kernel.loop(rest, last) as entry:
@@ -106,6 +109,10 @@ class Product:
     @cached_property
     def _prepared(self) -> list[_Factor]:
         return [_Factor(factor) for factor in self.factors]
+
+    @property
+    def entry_count(self) -> int:
+        return sum(len(factor.indices) for factor in self._prepared)
 
     @cached_property
     def T(self) -> Product:

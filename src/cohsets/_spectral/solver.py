@@ -1,7 +1,8 @@
 """Leading singular vectors of a lazy product, by Chebyshev-filtered subspace iteration.
 
 A block of vectors costs hardly more to multiply than one, finds clustered values together, and
-leaves nearly all the work in sparse products, which are vectorised and threaded.
+leaves nearly all the work in sparse products, which are vectorised and threaded. Where those are
+costly, Lanczos's method supplies the first guess.
 """
 
 import math
@@ -13,11 +14,13 @@ from cohsets._compile.machine import aligned_empty
 from cohsets._compile.scalar import jit
 from cohsets._errors import CohsetsError
 from cohsets._operators.product import Product, block_width
+from cohsets._spectral.lanczos import lanczos_guess
 
 _DENSE_BELOW = 300
 _MOST_PRODUCTS = 20_000
 _HIGHEST_DEGREE = 64
 _SINGLE_FROM = 1e-5
+_LANCZOS_FROM = 6  # entries for each number of a block; with fewer, its dense work outweighs them
 _MOST_GROWTH = math.log(1e4)  # of the first column over the last, which float32 must still hold
 
 
@@ -39,7 +42,10 @@ def leading_singular(
     epsilon = float(np.finfo(dtype).eps)
     operator.prepare()
     block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
-    block, degree, products = block.astype(dtype), 2, 0
+    degree, products = 2, 0
+    if operator.entry_count >= _LANCZOS_FROM * size * width:
+        block, degree = lanczos_guess(operator, _orthonormal(block), count, tolerance), 8
+    block = block.astype(dtype)
     while products < _MOST_PRODUCTS:
         block = _orthonormal(block)
         image = operator @ block
