@@ -4,15 +4,17 @@ import argparse
 import json
 import platform
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import advection
 import processes
 import processor
+import psutil
 import quality
 import scaling
 import singular
-from common import Bench
+from common import Bench, Figures
 
 from cohsets._compile.machine import _processor
 from cohsets._runtime.threads import thread_count
@@ -36,6 +38,13 @@ FULL = QUICK | {
 TARGETS = {"analytic": 80, "gridded": 15, "svd": 4, "file_to_sets": 10}
 
 
+def measured(benchmark: Callable[[Bench], Figures], bench: Bench) -> Figures:
+    """A virtual machine that loses time to its neighbours shows threaded code at its worst."""
+    before, figures, after = psutil.cpu_times(), benchmark(bench), psutil.cpu_times()
+    stolen = getattr(after, "steal", 0) - getattr(before, "steal", 0)
+    return figures | {"share of time stolen by the host": stolen / (sum(after) - sum(before))}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__)
     parser.add_argument("--quick", action="store_true", help=f"only {', '.join(QUICK)}")
@@ -49,7 +58,7 @@ def main() -> None:
         bench = Bench(Path(folder), repeats=3 if arguments.quick else 5)
         for name in arguments.only or (QUICK if arguments.quick else FULL):
             print(f"\n{name}", flush=True)
-            figures[name] = FULL[name](bench)
+            figures[name] = measured(FULL[name], bench)
             for label, value in figures[name].items():
                 shown = f"{value:,.4g}" if isinstance(value, float) else value
                 print(f"  {label:<48}{shown}", flush=True)

@@ -10,9 +10,9 @@ from cohsets._runtime.memory import format_bytes, require_memory
 from cohsets._runtime.threads import thread_count
 
 # Seconds on one core of a recent server; docs/performance.md has the measurements.
-_PER_STAGE = {"formula": 0.7e-9, "gridded": 4e-9, "polar": 9e-9}
-_PER_POINT_AND_TIME = 15e-9
-_PER_SEARCHED_BOX = 2.5e-4
+_PER_STAGE = {"formula": 1e-9, "gridded": 6e-9, "polar": 14e-9}
+_PER_POINT_AND_TIME = 25e-9
+_PER_SEARCHED_BOX = 4.5e-4
 _BYTES_PER_BOX_AND_TIME = 600
 _BYTES_AT_REST = 350e6
 
@@ -33,7 +33,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
         stages = STAGES * plan.window / plan.time_step * (2 if plan.precision == "float64" else 1)
         per_point = stages * _PER_STAGE[kind] + times * _PER_POINT_AND_TIME
     per_box = (plan.sampling.count + FRESH_POINTS) * per_point + _PER_SEARCHED_BOX
-    return 1 + windows * boxes * per_box / (workers or thread_count()), memory
+    return 2 + windows * boxes * per_box / (workers or thread_count()), memory
 
 
 def require_fit(plan: Plan) -> None:
@@ -48,4 +48,4 @@ def require_fit(plan: Plan) -> None:
 def described(seconds: float, memory: float) -> str:
     units = [(3600, "hours"), (60, "minutes")]
     size, unit = next((pair for pair in units if seconds >= 2 * pair[0]), (1, "seconds"))
-    return f"about {max(seconds / size, 2):.0f} {unit} and {format_bytes(memory)} of memory"
+    return f"about {seconds / size:.0f} {unit} and {format_bytes(memory)} of memory"
