@@ -10,7 +10,7 @@ import cohsets as cs
 from cohsets._api import _ANALYSIS, _READING
 from cohsets._cli.demos import DEMOS
 from cohsets._cli.main import app
-from cohsets._cli.options import ANALYSIS
+from cohsets._cli.options import ANALYSIS, joined_region
 
 
 def command(*arguments):
@@ -85,3 +85,9 @@ def test_help_does_not_import_the_numerical_stack():
     imported = {line.split("|")[-1].strip() for line in output.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "numba", "xarray", "pandas", "matplotlib"}
+
+
+@pytest.mark.parametrize("region", ["-2 2.5 31 35", "-2, 2.5, 31, 35", "-2,2.5,31,35"])
+def test_a_region_may_be_typed_with_spaces(region):
+    words = ["find", "--region", *region.split(), "2020.nc", "--sets", "3"]
+    assert joined_region(words) == ["find", "--region", "-2,2.5,31,35", "2020.nc", "--sets", "3"]

@@ -3,8 +3,10 @@ import warnings
 
 import numpy as np
 import pytest
+import xarray as xr
 from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, polar_vortex, swirl, vortex_flow
 from layouts import LAYOUTS, LON_SHIFTS, TRACK_LAYOUTS
+from matplotlib.figure import Figure
 
 import cohsets as cs
 
@@ -251,3 +253,26 @@ def test_a_lead_gives_the_two_islands_of_the_cylinder_flow():
     assert [last.coherence for _, last in pairs] == pytest.approx([0.9559] * 2, abs=0.003)
     assert result.singular_values[1:5] == pytest.approx([0.9966, 0.9962, 0.9838, 0.9833], abs=3e-4)
     assert json.dumps(result.settings)
+
+
+def test_a_lead_gives_the_same_set_when_judged_by_neighbourhood(monkeypatch):
+    options = QUICK | {"start": "2020-01-05", "lead": "4d", "duration": "4d"}
+    whole = cs.find(ocean_dataset(8), **options).to_dataframe()
+    monkeypatch.setattr("cohsets._sets.lead._WHOLE", 0)
+    local = cs.find(ocean_dataset(8), **options).to_dataframe()
+    assert whole.set.tolist() == local.set.tolist() == [1, 1]
+    assert (local.lon[1], local.lat[1]) == pytest.approx(eddy_centre(8 * DAY), abs=0.05)
+    columns = ["radius", "coherence"]
+    assert local[columns].to_numpy() == pytest.approx(whole[columns].to_numpy(), rel=0.01)
+
+
+def test_flat_axes_keep_their_units_in_the_table_and_the_map():
+    x, t = np.linspace(-100, 100, 41), np.arange(9.0)
+    rate = np.exp(-(x**2 + x[:, None] ** 2) / 50**2) / 50 + 0 * t[:, None, None]
+    dims = ("time", "y", "x")
+    data = xr.Dataset({"u": (dims, -x[:, None] * rate), "v": (dims, x * rate)})
+    data = data.assign_coords(time=t, x=x, y=x)
+    result = cs.find(data, coordinates="km", time_units="days", units="m/s", boxes=40, sets=1)
+    ax = result.plot(ax=Figure().add_subplot())
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x (km)", "y (km)")
+    assert "radius km" in str(result)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +16,10 @@ from cohsets._operators.weighting import reciprocal
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Arrays, piece_key
-from cohsets._sets.family import Criteria, LevelSets
+from cohsets._sets.family import Criteria
+from cohsets._sets.lead import judged_again
 from cohsets._sets.proof import Proof
-from cohsets._sets.search import Candidate, Search, distinct, functions_of, pushed_functions
+from cohsets._sets.search import Candidate, Search
 
 _CHECKPOINTS = 5
 
@@ -81,7 +81,7 @@ class WindowJob:
             span = range(shown[0], shown[-1] + 1) if decay.chained else shown
             times = times[span]
             judged, _ = transport(plan, decay.boxes[decay.masses[shown[0]] > 0], times, runner)
-            candidates = _judged_again(candidates, decay, span, judged, search)
+            candidates = judged_again(candidates, decay, span, judged, search)
         return Findings(
             times=times,
             candidates=_proven(plan, candidates, judged, times, runner),
@@ -104,30 +104,6 @@ def _mode_values(carried: np.ndarray, mass: np.ndarray) -> np.ndarray:
     values = np.full((STORED_MODES, len(mass)), np.nan, np.float32)
     values[: carried.shape[1]] = carried.T / np.where(mass > 0, mass, np.nan)
     return values
-
-
-def _judged_again(
-    candidates: list[Candidate],
-    decay: Transport,
-    times: Sequence[int],
-    later: Transport,
-    search: Search,
-) -> list[Candidate]:
-    """Sweep the candidates' functions, pushed to these times of `decay`, with `later`'s matrices.
-
-    Contrast stays what the whole window showed, since a short span cannot show any.
-    """
-    _, here, there = np.intersect1d(decay.boxes, later.boxes, return_indices=True)
-    found = []
-    carried = pushed_functions(decay, functions_of(candidates, decay), [t for t in times if t])
-    for candidate, pushed in zip(candidates, carried, strict=True):
-        functions = np.zeros((len(times), later.grid.size), np.float32)
-        functions[:, there] = [pushed[time][here] for time in times]
-        levels = LevelSets(later, dict(enumerate(functions)), search.match)
-        if family := levels.best(dataclasses.replace(search.criteria, contrast=0)):
-            family = dataclasses.replace(family, contrast=candidate.family.contrast)
-            found.append(dataclasses.replace(candidate, family=family))
-    return distinct(found, search.criteria)
 
 
 @stage("proof")

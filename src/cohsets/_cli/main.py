@@ -13,7 +13,7 @@ import typer
 
 from cohsets._cli.console import plain, speaking
 from cohsets._cli.demos import DEFAULT, DEMOS, REMARKS
-from cohsets._cli.options import ANALYSIS, CLUSTER, with_options
+from cohsets._cli.options import ANALYSIS, CLUSTER, joined_region, with_options
 from cohsets._errors import CohsetsError
 from cohsets._runtime.progress import stage
 from cohsets._version import __version__
@@ -141,4 +141,4 @@ def main() -> None:
     # the run or at its end, saves a tenth of a short run.
     gc.set_threshold(600_000)
     atexit.register(gc.freeze)
-    app(prog_name="cohsets")
+    app(joined_region(sys.argv[1:]), prog_name="cohsets")

@@ -1,6 +1,8 @@
 """The options that `find`, `track` and `inspect` share. Each is a keyword of the Python call."""
 
 import inspect
+import itertools
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -8,6 +10,7 @@ import typer
 
 # name: (type, placeholder, help)
 _Table = dict[str, tuple[type, str, str]]
+_NUMBER = re.compile(r"[-+]?[\d.]+,?")
 
 _WHAT: _Table = {
     "start": (str, "TIME", "Such as 2006-11-29. Default: the first time."),
@@ -70,3 +73,15 @@ def with_options(panels: dict[str, _Table]) -> Callable[[Any], Any]:
         return command
 
     return decorate
+
+
+def joined_region(words: list[str]) -> list[str]:
+    """`--region -4 6 -34 -28` as one value; the parser would take -34 for an option."""
+    if "--region" not in words:
+        return words
+    first = words.index("--region") + 1
+    numbers = list(itertools.takewhile(_NUMBER.fullmatch, words[first:]))
+    if len(numbers) < 2:
+        return words
+    joined = ",".join(number.rstrip(",") for number in numbers)
+    return [*words[:first], joined, *words[first + len(numbers) :]]

@@ -162,7 +162,9 @@ def _frame_flat(ax: Axes, view: FlatView) -> None:
     ax.set_xticks(list(ticks), list(ticks.values()))
     ax.set_xlim(view.xlim)
     if not view.contents.geographic:
-        ax.set(xlabel=view.x.name, ylabel=view.y.name or ax.get_ylabel())
+        ax.set_xlabel(view.contents.heading(view.x.name), parse_math=False)
+        if view.y.name:
+            ax.set_ylabel(view.contents.heading(view.y.name), parse_math=False)
     if ticks := view.ticks(1):
         ax.set_yticks(list(ticks), list(ticks.values()))
         ax.set_ylim(view.ylim)

@@ -51,7 +51,7 @@ def columns(contents: Contents) -> list[Column]:
         ]
     spell = "{:.2f}".format if contents.geographic else _figure
     table += [Column(axis.name, first[axis.name].to_numpy(), spell) for axis in contents.axes]
-    heading = "radius km" if contents.geographic else "radius"
+    heading = contents.heading("radius", "{} {}")
     table.append(Column(heading, first["radius"].to_numpy(), _figure))
     if "rotation" in rows and np.nan_to_num(rows["rotation"]).any():
         senses = np.sign([np.nansum(rows["rotation"][life]) for life in lives])

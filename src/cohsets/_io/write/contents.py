@@ -85,6 +85,11 @@ class Contents:
         """The axes, and `ACROSS` to give a one-dimensional raster some height."""
         return self.axes if len(self.axes) > 1 else (*self.axes, ACROSS)
 
+    def heading(self, name: str, pattern: str = "{} ({})") -> str:
+        """The name of a column, with its units if it has any."""
+        units = self.dataset[f"row_{name}"].attrs.get("units", "1")
+        return name if units == "1" else pattern.format(name, printable(units))
+
     def _axis(self, name: str, periodic: bool) -> Axis:
         centres = self.dataset[name].values.astype(float)
         if centres.size > 1:
