@@ -93,8 +93,8 @@ def process(command: Sequence[Any], **environment: str) -> Finished:
     )
     if done.returncode:
         raise RuntimeError(done.stdout)
-    *_, elapsed, kilobytes = done.stdout.split()
-    return Finished(float(elapsed), int(kilobytes) / 1024, done.stdout)
+    output, elapsed, kilobytes = done.stdout.rsplit(maxsplit=2)
+    return Finished(float(elapsed), int(kilobytes) / 1024, output)
 
 
 class Bench:

@@ -10,4 +10,4 @@ import time
 
 began = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True)
-print("\n", time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+print("", time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
