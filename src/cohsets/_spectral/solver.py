@@ -42,9 +42,10 @@ def leading_singular(
     epsilon = float(np.finfo(dtype).eps)
     operator.prepare()
     block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
-    degree, products = 2, 0
+    degree, products, cleared = 2, 0, math.inf
     if operator.entry_count >= _LANCZOS_FROM * size * width:
-        block, degree = lanczos_guess(operator, _orthonormal(block), count, tolerance), 8
+        block, cleared = lanczos_guess(operator, _orthonormal(block), count, tolerance)
+        degree = 8
     block = block.astype(dtype)
     while products < _MOST_PRODUCTS:
         block = _orthonormal(block)
@@ -59,7 +60,7 @@ def leading_singular(
             left = image[:, :count] / np.where(values > 0, values, 1)
             return values, block[:, :count].astype(float), left
         # Damp [0, cut], as strongly as rounding allows without losing the slowest columns.
-        cut = max(squares[-1], epsilon * squares[0])
+        cut, cleared = max(min(squares[-1], cleared), epsilon * squares[0]), math.inf
         cut += 0.9 * min(residuals[-1], squares[count - 1] - cut)  # early estimates are too low
         growth = np.arccosh(np.maximum(2 * squares[:count] / cut - 1, 1)) + 1e-9
         needed = (np.log(3 * np.maximum(residuals / allowed, 1 / 3)) / growth).max()
