@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -13,10 +14,12 @@ import pytest
 import xarray as xr
 from layouts import LAYOUTS, cf_dataset, save, with_levels, with_times
 
-from cohsets._errors import CohsetsError
+from cohsets._errors import CohsetsError, CohsetsWarning
 from cohsets._io.read import read
+from cohsets._io.read.backends import LOCK
 
 DAY = 86400.0
+PACKED = {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -32767}
 
 
 def flow(t, lon, lat):
@@ -36,6 +39,48 @@ def refused(source, *words, **options):
         read(source, **options)
     for word in words:
         assert word in str(caught.value)
+
+
+@pytest.mark.filterwarnings("error::cohsets.CohsetsWarning")
+@pytest.mark.parametrize(
+    ("version", "encoding", "reads_as"),
+    [
+        (2, {"_FillValue": None}, 0),
+        (
+            3,
+            PACKED
+            | {
+                "add_offset": 2.0,
+            },
+            2,
+        ),
+        (2, PACKED, np.nan),
+        (3, {"fill_value": np.nan}, np.nan),
+    ],
+)
+def test_a_lost_zarr_chunk_is_a_gap_or_a_warning(version, encoding, reads_as, tmp_path):
+    data, path = small(), tmp_path / "a.zarr"
+    name = next(iter(data))
+    encoding = {name: encoding | {"chunks": (1, 4, 5)}}
+    data.to_zarr(path, zarr_format=version, consolidated=False, encoding=encoding)
+    assert read(path).read(1)[0, 0, 0] == pytest.approx(2)
+    path = shutil.copytree(path, tmp_path / "b.zarr")
+    (path / name / ("1.0.0" if version == 2 else "c/1/0/0")).unlink()
+    if np.isnan(reads_as):
+        assert np.isnan(read(path).read(1)[0]).all()
+    else:
+        with pytest.warns(CohsetsWarning, match=f"b.zarr lacks 1 of its 3 .* as {reads_as}\\."):
+            read(path)
+
+
+def test_a_reader_collected_on_another_thread_does_not_wait_for_the_one_reading(tmp_path):
+    path = save(small(), tmp_path / "a.nc")
+    fields = [read(path)]
+    fields[0].read(0)
+    with ThreadPoolExecutor(1) as pool, LOCK:
+        pool.submit(lambda: (fields.clear(), gc.collect())).result(timeout=60)
+    read(path)
+    assert str(path) not in [file.path for file in psutil.Process().open_files()]
 
 
 @pytest.mark.parametrize("records", [[], ["time"]])

@@ -4,19 +4,20 @@ import math
 import tempfile
 import threading
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cohsets._errors import CohsetsError
+from cohsets._errors import CohsetsError, warn
 from cohsets._io.read.sources import File, InMemory, Source
 from cohsets._io.read.store import Store, Variable, valid_range
-from cohsets._io.read.truncation import check_grib, check_netcdf3
+from cohsets._io.read.truncation import absent_chunks, check_grib, check_netcdf3
 
 LOCK = threading.RLock()
 """Held for every use of a store: the netCDF, HDF5 and ecCodes libraries are not thread-safe."""
@@ -26,6 +27,7 @@ _LARGEST_CHUNK_CACHE = 2**29
 
 _stores: dict[Source, Store] = {}
 _users: Counter[Source] = Counter()
+_abandoned: deque[Source] = deque()
 
 
 @contextmanager
@@ -41,9 +43,14 @@ def opened(source: Source) -> Iterator[Store]:
 def acquire(source: Source) -> Store:
     """Open a source, or share it: netCDF can crash when one file is open twice."""
     with LOCK:
-        if source not in _stores:
-            _stores[source] = _open(source)
-        _users[source] += 1
+        _release_abandoned()
+        _users[source] += 1  # First, so that a finalizer cannot close it in between.
+        try:
+            if source not in _stores:
+                _stores[source] = _open(source)
+        except BaseException:
+            release(source)
+            raise
         return _stores[source]
 
 
@@ -52,7 +59,24 @@ def release(source: Source) -> None:
         _users[source] -= 1
         if not _users[source]:
             del _users[source]
-            _stores.pop(source).close()
+            if store := _stores.pop(source, None):
+                store.close()
+
+
+def abandon(sources: Iterable[Source]) -> None:
+    """`release` for finalizers, which must not wait: the garbage collector may run one on a
+    thread of Zarr's or Dask's, for which the lock's holder is itself waiting."""
+    _abandoned.extend(sources)
+    if LOCK.acquire(blocking=False):
+        try:
+            _release_abandoned()
+        finally:
+            LOCK.release()
+
+
+def _release_abandoned() -> None:
+    while _abandoned:
+        release(_abandoned.pop())
 
 
 def _open(source: Source) -> Store:
@@ -115,7 +139,36 @@ def _open_zarr(path: Path) -> Store:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Advice on consolidating metadata is for the producer.
-        return _from_xarray(xr.open_zarr(path, chunks=None, decode_cf=False), path.name)
+        store = _from_xarray(xr.open_zarr(path, chunks=None, decode_cf=False), path.name)
+    for name, item in store.variables.items():
+        if item.numeric and len(item.dims) > 1:
+            doubt = cache(partial(_doubt_chunks, path, item))
+            store.variables[name] = replace(item, fetch=partial(_fetch_zarr, item, doubt))
+    return store
+
+
+def _fetch_zarr(item: Variable, doubt: Callable[[], str | None], key: tuple[Any, ...]) -> Any:
+    if message := doubt():
+        warn(message)
+    return item.fetch(key)
+
+
+def _doubt_chunks(path: Path, item: Variable) -> str | None:
+    """Zarr does not write a chunk that is all fill value, so an absent one may be meant."""
+    import zarr
+
+    array = zarr.open_array(path / item.name, mode="r")
+    fill = np.array(array.fill_value or 0, array.dtype)
+    value = replace(item, dims=(), shape=(), fetch=lambda _: fill).numbers(limits=True)
+    if np.isnan(value):
+        return None  # It reads as a gap, and what gaps take is reported.
+    absent, total = absent_chunks(path / item.name, array)
+    if not absent:
+        return None
+    return (
+        f"{item.label} lacks {absent:,} of its {total:,} chunks, which read as {value:g}. Unless "
+        "that is the true value throughout them, the store is incomplete: copy it again."
+    )
 
 
 @lru_cache(maxsize=4)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._io.read.backends import LOCK, acquire, release
+from cohsets._io.read.backends import LOCK, abandon, acquire, release
 from cohsets._io.read.grids import Grid, Recipe, make_grid
 from cohsets._io.read.request import Log
 from cohsets._io.read.series import Layout, Part
@@ -34,7 +34,7 @@ class FieldReader:
     def __init__(self, series: tuple[Series, ...], recipe: Recipe, grid: Grid | None = None):
         self.series, self._recipe, self._grid = series, recipe, grid
         self._open: dict[Source, Store] = {}
-        weakref.finalize(self, _close, self._open, ())
+        weakref.finalize(self, abandon, self._open)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FieldReader, (self.series, self._recipe)

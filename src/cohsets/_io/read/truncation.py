@@ -2,12 +2,14 @@
 
 import math
 import os
+import re
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from cohsets._errors import CohsetsError
 
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+_CHUNK = re.compile(r"c?[.\d]+")
 
 
 def check_netcdf3(path: Path) -> None:
@@ -35,6 +37,14 @@ def check_grib(path: Path) -> None:
             raise CohsetsError(
                 f"{path.name} is truncated: its last GRIB message has no end. Download it again."
             )
+
+
+def absent_chunks(path: Path, array: Any) -> tuple[int, int]:
+    """How many files the Zarr array in the folder `path` lacks, and how many it has when whole."""
+    sizes = zip(array.shape, array.shards or array.chunks, strict=True)
+    total = math.prod(math.ceil(length / size) for length, size in sizes)
+    names = (name for _, _, files in os.walk(path, followlinks=True) for name in files)
+    return max(total - sum(bool(_CHUNK.fullmatch(name)) for name in names), 0), total
 
 
 class _Header:
