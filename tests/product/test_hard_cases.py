@@ -110,6 +110,36 @@ def test_a_small_region_of_a_global_file_needs_few_boxes():
     )
 
 
+@pytest.mark.parametrize("shift", [0, -14.5])  # the second puts the eddy on the file's seam
+def test_a_small_region_holds_only_the_velocity_around_it(shift):
+    small = ocean_dataset(8, lon=np.arange(5, 25, 0.25), lat=np.arange(25, 41, 0.25))
+    small = small.assign_coords(lon=small.lon.copy(data=small.lon + shift))
+    axes = {"lon": np.arange(0, 360, 0.25), "lat": np.arange(-70, 70, 0.25)}
+    whole = small.assign_coords(lon=small.lon.copy(data=small.lon % 360)).astype("float32")
+    flow = cs.read(whole.reindex(axes, fill_value=0.01))
+    region = (12.6 + shift, 16.2 + shift, 31.6, 34.8)
+    options = {"region": region, "box_size": 0.05, "points_per_box": 16, "duration": "8d"}
+    assert "followed within" in cs.inspect(flow, **options)
+    assert not flow._frames
+    ours, expected = (cs.find(each, **options).to_dataframe() for each in (flow, small))
+    for column, tolerance in {"lon": 0.01, "lat": 0.01, "radius": 2, "coherence": 0.01}.items():
+        assert ours[column].to_numpy() == pytest.approx(expected[column], abs=tolerance)
+
+
+def test_a_small_region_far_inland_is_called_land():
+    data = ocean_dataset(2, lon=np.arange(0, 360, 1.0), lat=np.arange(-60, 60, 1.0))
+    with pytest.raises(cs.CohsetsError, match="only land"):
+        cs.find(data.where(data.lon < 90), region=(200, 201, 0, 1), box_size=0.01)
+
+
+def test_fluid_that_outruns_the_boxes_is_explained():
+    axes = {"lon": np.arange(0, 360, 1.0), "lat": np.arange(-60, 60, 1.0)}
+    wind = ocean_dataset(2, lambda t, lon, lat: (20 + lat, 0 * lat), **axes)
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        cs.find(wind, region=(10, 10.2, 0, 0.2), box_size=0.01, duration="2d")
+    assert "100% of the seeded mass left the boxes, which cover 3.0" in str(caught[0].message)
+
+
 def test_regions_that_nearly_circle_the_globe():
     data = ocean_dataset(2, lon=np.arange(0, 360, 2.0), lat=np.arange(20, 50, 2.0))
     assert "region 0,360,30,40" in cs.inspect(data, region=(0, 358, 30, 40))

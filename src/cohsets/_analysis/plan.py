@@ -50,6 +50,13 @@ class Plan:
     def defined(self, boxes: np.ndarray, time: float) -> np.ndarray:
         return boxes[self.dynamics._defined(self.grid._only(boxes).centres, time)]
 
+    @property
+    def limits(self) -> Region | None:
+        """Where there are boxes, if that is less than the data cover."""
+        boxes, data = self.grid._domain, self.region.domain
+        cut = (boxes.extent < data.extent - self.grid.box_size).any()
+        return Region(data, boxes.bounds, given=False) if cut else None
+
     def window_start(self, time: float) -> float:
         """Of the window that reports `time`. Those at a record's ends report several times."""
         if not self.tracking:
@@ -108,6 +115,8 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
         else:
             size = scales.default_box_size(dynamics, region, measured, tracking)
         grid = region.grid(dynamics, size)
+    if isinstance(dynamics, GriddedFlow):
+        dynamics = dynamics.within(grid._domain, max(start - lead, first))
 
     def stirring_time(longest: float) -> float:
         if isinstance(dynamics, Tracks):

@@ -26,7 +26,7 @@ _log = logging.getLogger("cohsets")
 def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
     plan = make_plan(dynamics, options, tracking, runner)
     require_fit(plan)
-    start = plan.window_start(plan.times[0])
+    dynamics, start = plan.dynamics, plan.window_start(plan.times[0])
     ends = dynamics._checked_times([start, start + plan.window])
     given = options.time_step, options.precision
     step, precision = settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner)
@@ -53,9 +53,10 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     flags = [
         f"--{n.replace('_', '-')} {written(settings[n])}" for n in names if settings[n] is not None
     ]
+    followed = f"; fluid is followed within {plan.limits}" if plan.limits else ""
     return [
         ("settings", " ".join(flags).replace("T00:00:00", "")),
-        ("boxes", f"{len(seeds):,} in the region {plan.region}"),
+        ("boxes", f"{len(seeds):,} in the region {plan.region}{followed}"),
         ("estimate", described(*estimate(plan, workers))),
     ]
 

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from cohsets._dynamics.base import Dynamics, Mover
+from cohsets._dynamics.cutting import cut_field
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded_kernel import FRAMES, gridded_kernel, work_rows
 from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import GAP, frame_weights, gap_ratios
 from cohsets._errors import CohsetsError, warn
+from cohsets._geometry.domain import Domain
 from cohsets._runtime.memory import require_memory
 from cohsets._runtime.threads import thread_map
 
@@ -64,6 +66,18 @@ class GriddedFlow(Dynamics):
     def spacing(self) -> np.ndarray:
         return self._splines.spacing
 
+    def within(self, domain: Domain, time: float) -> GriddedFlow:
+        """The same flow in `domain`, holding no more than that takes."""
+        field = cut_field(self.field, self.spacing, domain)
+        if field is self.field:
+            return self
+        part, index = GriddedFlow(field), self._nearest_index(time)
+        if not part.frame(index).valid.any():  # it is all land, and not a missing time
+            return self
+        with self._lock:
+            self._frames.clear()
+        return part
+
     def frame(self, index: int) -> _Frame:
         """Frames stay in memory only as far back as the longest window that was asked for."""
         with self._lock:
@@ -94,7 +108,7 @@ class GriddedFlow(Dynamics):
         require_memory(
             self.memory_for(start, end),
             f"Holding {count} fields of {self._splines.nodes:,} nodes",
-            "Shorten --duration, or cut the file down to the area that you need.",
+            "Use a shorter --duration or a smaller --region, or cut the file down first.",
         )
         self._most_frames = max(self._most_frames, count)
         before = self._with_data(range(first - 1, -1, -1), FRAMES // 2)
@@ -131,9 +145,11 @@ class GriddedFlow(Dynamics):
             digest.update(self.frame(index).digest)
         return digest.hexdigest()
 
+    def _nearest_index(self, time: float) -> int:
+        return min(self._window(time, time), key=lambda index: abs(self.field.times[index] - time))
+
     def _nearest(self, time: float) -> _Frame:
-        indices = self._window(time, time)
-        return self.frame(min(indices, key=lambda index: abs(self.field.times[index] - time)))
+        return self.frame(self._nearest_index(time))
 
     def _longest_step(self, time: float) -> float:
         """Land is looked for at every stage, so stages must not be far enough apart to jump it."""

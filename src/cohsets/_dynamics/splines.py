@@ -12,7 +12,7 @@ from cohsets._dynamics.gridded_kernel import channels
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain, lon_lat, unit_vectors
 
-_MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
+MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
 _POLAR_LATITUDE = 80
 _SPARE = 64  # numbers after a frame, into which the kernel's last vector may reach
 
@@ -39,8 +39,8 @@ class SplineGrid:
             self.closed = (90 - bounds[1] * (-1, 1) <= 1.01 * self.spacing[1]).tolist()
             self.on_sphere |= any(self.closed)
             bounds[1] = np.where(self.closed, (-90, 90), bounds[1])
-            self.origin[1] -= self.closed[0] * _MARGIN * self.spacing[1]
-            self.cells[1] += sum(self.closed) * _MARGIN
+            self.origin[1] -= self.closed[0] * MARGIN * self.spacing[1]
+            self.cells[1] += sum(self.closed) * MARGIN
         if self.spherical:
             bounds[1] = bounds[1].clip(-90, 90)
         self.domain = Domain.checked(bounds, self.periodic, self.spherical)
@@ -91,13 +91,13 @@ class SplineGrid:
             values = self._over_poles(values)
         for axis, (wraps, cells) in enumerate(zip(self.periodic, self.cells, strict=True), 1):
             pad = [(0, 0)] * values.ndim
-            pad[axis] = (_MARGIN, _MARGIN)
+            pad[axis] = (MARGIN, MARGIN)
             if wraps:
                 values = np.pad(values, pad, "wrap")
             else:  # keeps the slope at the edge, where a mirror would flatten it
                 values = np.pad(values, pad, "reflect", reflect_type="odd")
             ndimage.spline_filter1d(values, 3, axis, output=values, mode="mirror")
-            values = values[(slice(None),) * axis + (slice(_MARGIN - 1, _MARGIN + cells + 2),)]
+            values = values[(slice(None),) * axis + (slice(MARGIN - 1, MARGIN + cells + 2),)]
         frame = aligned_empty((self.frame_size,), dtype)
         frame[:] = 0
         frame[:-_SPARE].reshape(*values.shape[:0:-1], -1)[..., : self.components] = values.T
@@ -144,10 +144,10 @@ class SplineGrid:
                 values, lat = values[..., ::sign], sign * self.axes[1][::sign]
                 at_pole = int(lat[-1] > 90 - 1e-3 * self.spacing[1])
                 values = values[..., : values.shape[-1] - at_pole]
-                known = lat[: len(lat) - at_pole][-_MARGIN - 2 :]
+                known = lat[: len(lat) - at_pole][-MARGIN - 2 :]
                 near, half = values[..., -len(known) :], values.shape[1] / 2
                 far = (np.roll(near, math.floor(half), 1) + np.roll(near, math.ceil(half), 1)) / 2
-                weights = _meridian_weights(tuple(known), _MARGIN + at_pole, linear)
+                weights = _meridian_weights(tuple(known), MARGIN + at_pole, linear)
                 added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
                 values = np.concatenate([values, added], axis=-1)[..., ::sign]
         return values
