@@ -126,6 +126,14 @@ def test_a_small_region_holds_only_the_velocity_around_it(shift):
         assert ours[column].to_numpy() == pytest.approx(expected[column], abs=tolerance)
 
 
+@pytest.mark.parametrize(
+    ("region", "limits"), [((-4, 6, -34, -28), "-69.8,71.8,-75,39.8"), ((0, 8, 70, 74), "1.2,90")]
+)
+def test_only_a_region_near_a_pole_has_boxes_all_round_it(region, limits):
+    data = ocean_dataset(2, lon=np.arange(0, 360, 2.0), lat=np.arange(-90, 91, 2.0))
+    assert limits in cs.inspect(data, region=region, box_size=0.1)
+
+
 def test_a_small_region_far_inland_is_called_land():
     data = ocean_dataset(2, lon=np.arange(0, 360, 1.0), lat=np.arange(-60, 60, 1.0))
     with pytest.raises(cs.CohsetsError, match="only land"):

@@ -15,7 +15,7 @@ from cohsets._geometry.domain import Domain
 from cohsets._geometry.grid import Grid, require_cells
 
 _SURROUNDING_CELLS = 2e6
-_POLAR = 85
+_TEMPERATE, _SUBPOLAR, _POLAR = 50, 75, 85  # latitudes
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,8 @@ class Region:
         near = np.where(np.c_[list(domain.periodic)], near, near.clip(whole[:, :1], whole[:, 1:]))
         if not domain.spherical:  # a cut-out of a periodic axis would not know that it wraps
             cut &= ~np.array(domain.periodic)
+        elif cut[0] and np.abs(self.bounds[1]).max() <= _TEMPERATE:
+            near[1], cut[1] = near[1].clip(-_SUBPOLAR, _SUBPOLAR), True
         elif np.abs(near[1]).max() > _POLAR:  # flow over a pole reaches every longitude
             cut[0] = False
         return Domain.checked(
