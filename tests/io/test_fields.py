@@ -46,14 +46,7 @@ def refused(source, *words, **options):
     ("version", "encoding", "reads_as"),
     [
         (2, {"_FillValue": None}, 0),
-        (
-            3,
-            PACKED
-            | {
-                "add_offset": 2.0,
-            },
-            2,
-        ),
+        (3, PACKED | {"add_offset": 2.0}, 2),
         (2, PACKED, np.nan),
         (3, {"fill_value": np.nan}, np.nan),
     ],

@@ -4,7 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from layouts import LAYOUTS, LON_SHIFTS, START, TRACK_LAYOUTS, sample
+from layouts import LAYOUTS, LON_SHIFTS, START, sample
+from track_layouts import TRACK_LAYOUTS
 
 from cohsets._io.options import parse_time
 from cohsets._io.read import read

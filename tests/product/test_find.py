@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, polar_vortex, swirl, vortex_flow
-from layouts import LAYOUTS, LON_SHIFTS, TRACK_LAYOUTS
+from layouts import LAYOUTS, LON_SHIFTS
 from matplotlib.figure import Figure
+from track_layouts import TRACK_LAYOUTS
 
 import cohsets as cs
 
