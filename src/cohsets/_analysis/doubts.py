@@ -52,11 +52,10 @@ def doubt_findings(plan: Plan, lost: np.ndarray) -> None:
         )
     if edge + land > _MUCH_LOST:
         area = f"the boxes, which cover {plan.limits}," if plan.limits else "the data"
+        wider = " Larger boxes or a larger region cover more of the data." if plan.limits else ""
         warn(
             f"{edge:.0%} of the seeded mass left {area} and {land:.0%} met land or missing data, "
-            "so sets that went there cannot be found. A shorter window loses less."
-            + " Larger boxes or a larger region cover more of the data."
-            * bool(plan.limits)
+            f"so sets that went there cannot be found. A shorter window loses less.{wider}"
         )
     if plan.sampling.count < _FEW_POINTS and not isinstance(plan.dynamics, Tracks):
         warn(

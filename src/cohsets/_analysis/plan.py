@@ -108,15 +108,16 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     if options.box_size is not None or options.boxes is not None:
         grid = region.grid(dynamics, region.box_size_for(options.box_size, options.boxes))
 
-    measured = scales.Scales.measure(dynamics, region, max(start - lead, first))
+    earliest = max(start - lead, first)
+    measured = scales.Scales.measure(dynamics, region, earliest)
     if options.box_size is None and options.boxes is None:
         if isinstance(dynamics, Tracks):
-            size = trajectory_scales.default_box_size(dynamics, region, max(start - lead, first))
+            size = trajectory_scales.default_box_size(dynamics, region, earliest)
         else:
             size = scales.default_box_size(dynamics, region, measured, tracking)
         grid = region.grid(dynamics, size)
     if isinstance(dynamics, GriddedFlow):
-        dynamics = dynamics.within(grid._domain, max(start - lead, first))
+        dynamics = dynamics.within(grid._domain, earliest)
 
     def stirring_time(longest: float) -> float:
         if isinstance(dynamics, Tracks):

@@ -17,7 +17,7 @@ import numpy as np
 from cohsets._errors import CohsetsError, warn
 from cohsets._io.read.sources import File, InMemory, Source
 from cohsets._io.read.store import Store, Variable, valid_range
-from cohsets._io.read.truncation import absent_chunks, check_grib, check_netcdf3
+from cohsets._io.read.truncation import check_grib, check_netcdf3, doubt_zarr
 
 LOCK = threading.RLock()
 """Held for every use of a store: the netCDF, HDF5 and ecCodes libraries are not thread-safe."""
@@ -142,7 +142,7 @@ def _open_zarr(path: Path) -> Store:
         store = _from_xarray(xr.open_zarr(path, chunks=None, decode_cf=False), path.name)
     for name, item in store.variables.items():
         if item.numeric and len(item.dims) > 1:
-            doubt = cache(partial(_doubt_chunks, path, item))
+            doubt = cache(partial(doubt_zarr, path, item))
             store.variables[name] = replace(item, fetch=partial(_fetch_zarr, item, doubt))
     return store
 
@@ -151,24 +151,6 @@ def _fetch_zarr(item: Variable, doubt: Callable[[], str | None], key: tuple[Any,
     if message := doubt():
         warn(message)
     return item.fetch(key)
-
-
-def _doubt_chunks(path: Path, item: Variable) -> str | None:
-    """Zarr does not write a chunk that is all fill value, so an absent one may be meant."""
-    import zarr
-
-    array = zarr.open_array(path / item.name, mode="r")
-    fill = np.array(array.fill_value or 0, array.dtype)
-    value = replace(item, dims=(), shape=(), fetch=lambda _: fill).numbers(limits=True)
-    if np.isnan(value):
-        return None  # It reads as a gap, and what gaps take is reported.
-    absent, total = absent_chunks(path / item.name, array)
-    if not absent:
-        return None
-    return (
-        f"{item.label} lacks {absent:,} of its {total:,} chunks, which read as {value:g}. Unless "
-        "that is the true value throughout them, the store is incomplete: copy it again."
-    )
 
 
 @lru_cache(maxsize=4)

@@ -3,10 +3,14 @@
 import math
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
+
+import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.store import Variable
 
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _CHUNK = re.compile(r"c?[.\d]+")
@@ -39,12 +43,28 @@ def check_grib(path: Path) -> None:
             )
 
 
-def absent_chunks(path: Path, array: Any) -> tuple[int, int]:
-    """How many files the Zarr array in the folder `path` lacks, and how many it has when whole."""
+def doubt_zarr(path: Path, item: Variable) -> str | None:
+    """A warning if the variable lacks chunks that would read as numbers.
+
+    Zarr does not write a chunk that is all fill value, so an absent one may be meant.
+    """
+    import zarr
+
+    array = zarr.open_array(path / item.name, mode="r")
+    fill = np.array(array.fill_value or 0, array.dtype)
+    value = replace(item, dims=(), shape=(), fetch=lambda _: fill).numbers(limits=True)
+    if np.isnan(value):
+        return None  # It reads as a gap, and what gaps take is reported.
     sizes = zip(array.shape, array.shards or array.chunks, strict=True)
     total = math.prod(math.ceil(length / size) for length, size in sizes)
-    names = (name for _, _, files in os.walk(path, followlinks=True) for name in files)
-    return max(total - sum(bool(_CHUNK.fullmatch(name)) for name in names), 0), total
+    names = (name for _, _, files in os.walk(path / item.name, followlinks=True) for name in files)
+    absent = total - sum(bool(_CHUNK.fullmatch(name)) for name in names)
+    if absent <= 0:
+        return None
+    return (
+        f"{item.label} lacks {absent:,} of its {total:,} chunks, which read as {value:g}. Unless "
+        "that is the true value throughout them, the store is incomplete: copy it again."
+    )
 
 
 class _Header:
