@@ -16,7 +16,7 @@ from layouts import LAYOUTS, cf_dataset, save, with_levels, with_times
 
 from cohsets._errors import CohsetsError, CohsetsWarning
 from cohsets._io.read import read
-from cohsets._io.read.backends import LOCK
+from cohsets._io.read.files.backends import LOCK
 
 DAY = 86400.0
 PACKED = {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -32767}

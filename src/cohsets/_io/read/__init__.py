@@ -7,13 +7,13 @@ from typing import Any
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
 from cohsets._io.read.arrays import field_from_arrays, tracks_from_arrays
-from cohsets._io.read.backends import opened
-from cohsets._io.read.cf_tracks import holds_tracks, read_fixes
-from cohsets._io.read.csv_tracks import read_csv
-from cohsets._io.read.fields import read_field
+from cohsets._io.read.fields.assembly import read_field
+from cohsets._io.read.files.backends import opened
+from cohsets._io.read.files.sources import File, Source, find_sources
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.sources import File, Source, find_sources
-from cohsets._io.read.tracks import assemble
+from cohsets._io.read.tracks.cf import holds_tracks, read_fixes
+from cohsets._io.read.tracks.cleaning import assemble
+from cohsets._io.read.tracks.csv import read_csv
 
 __all__ = ["field_from_arrays", "read", "tracks_from_arrays"]
 

@@ -9,10 +9,16 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
-from cohsets._io.read.rectilinear import Axis, Rectilinear, sort_axis, sort_latitude, sort_longitude
+from cohsets._io.read.grids.rectilinear import (
+    Axis,
+    Rectilinear,
+    sort_axis,
+    sort_latitude,
+    sort_longitude,
+)
 from cohsets._io.read.request import Log
 from cohsets._io.read.times import Times, describe_clock, from_objects
-from cohsets._io.read.tracks import Fixes, assemble
+from cohsets._io.read.tracks.cleaning import Fixes, assemble
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
 from cohsets._io.options import SECONDS_IN, date_fields
-from cohsets._io.read.store import Variable
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.units import has_units
 
 EPOCH = "seconds since 1970-01-01"

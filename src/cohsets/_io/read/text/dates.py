@@ -9,9 +9,9 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
 from cohsets._io.options import SECONDS_IN
-from cohsets._io.read.csv_numbers import MISSING, bare, read_numbers
-from cohsets._io.read.csv_table import Table
 from cohsets._io.read.request import Log, Request
+from cohsets._io.read.text.numbers import MISSING, bare, read_numbers
+from cohsets._io.read.text.table import Table
 from cohsets._io.read.times import EPOCH, Times, from_numbers
 
 _CLOCK = Clock(EPOCH, "proleptic_gregorian")

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log
-from cohsets._io.read.store import Variable
 from cohsets._io.read.units import length_unit
 from cohsets._runtime.memory import require_memory
 

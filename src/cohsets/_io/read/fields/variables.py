@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.store import Variable
 from cohsets._io.read.units import SPEED, has_units, in_si
 
 _USUAL_PAIRS = (

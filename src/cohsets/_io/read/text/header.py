@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from cohsets._io.options import SECONDS_IN
-from cohsets._io.read.track_names import identifiers, squeezed
+from cohsets._io.read.tracks.names import identifiers, squeezed
 
 _DEGREES = r"(deg|degrees?|dd|decimal|wgs84)*"
 _FORMS = {

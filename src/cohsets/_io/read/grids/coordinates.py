@@ -2,7 +2,7 @@
 
 import re
 
-from cohsets._io.read.store import Variable
+from cohsets._io.read.files.store import Variable
 
 _PLACE = r"(_?(rho|psi|[uvtcfm]|\d+))?"
 _NAMES = {

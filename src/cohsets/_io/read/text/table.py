@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.csv_header import Header, match_header
 from cohsets._io.read.request import Log, Request
-from cohsets._io.read.track_names import parse_columns
+from cohsets._io.read.text.header import Header, match_header
+from cohsets._io.read.tracks.names import parse_columns
 from cohsets._runtime.memory import require_memory
 
 _BYTES_PER_BYTE = 30

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.store import Variable
+from cohsets._io.read.files.store import Variable
 
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _CHUNK = re.compile(r"c?[.\d]+")

@@ -9,18 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read import geostrophy
-from cohsets._io.read.backends import opened
-from cohsets._io.read.curvilinear import Curvilinear
-from cohsets._io.read.levels import is_vertical
-from cohsets._io.read.masks import find_water
-from cohsets._io.read.planes import Plane, find_plane
-from cohsets._io.read.rectilinear import Axis, Rectilinear, sort_axis, sort_latitude, sort_longitude
+from cohsets._io.read.fields import geostrophy
+from cohsets._io.read.fields.levels import is_vertical
+from cohsets._io.read.fields.masks import find_water
+from cohsets._io.read.fields.series import Layout, find_slab
+from cohsets._io.read.files.backends import opened
+from cohsets._io.read.files.sources import Source
+from cohsets._io.read.files.store import Variable
+from cohsets._io.read.grids.curvilinear import Curvilinear
+from cohsets._io.read.grids.planes import Plane, find_plane
+from cohsets._io.read.grids.rectilinear import (
+    Axis,
+    Rectilinear,
+    sort_axis,
+    sort_latitude,
+    sort_longitude,
+)
+from cohsets._io.read.grids.staggering import extent, is_staggered, vector_senses
 from cohsets._io.read.request import Log, Request
-from cohsets._io.read.series import Layout, find_slab
-from cohsets._io.read.sources import Source
-from cohsets._io.read.staggering import extent, is_staggered, vector_senses
-from cohsets._io.read.store import Variable
 from cohsets._runtime.memory import require_memory
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log, listing
-from cohsets._io.read.store import Variable
 
 _VERTICAL = re.compile(
     r"z|k|z_?[a-z]|s_rho|st_ocean|bottom_top|\w*(depth|lev|layer|height|alt|pres|isobaric|sigma"

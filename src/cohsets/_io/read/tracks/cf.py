@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.coordinates import role
+from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.store import Store, Variable
 from cohsets._io.read.times import find_time, read_times
-from cohsets._io.read.track_names import identifiers, parse_columns
-from cohsets._io.read.tracks import Fixes
+from cohsets._io.read.tracks.cleaning import Fixes
+from cohsets._io.read.tracks.names import identifiers, parse_columns
 from cohsets._io.read.units import length_unit
 from cohsets._runtime.memory import require_memory
 

@@ -10,16 +10,16 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._dynamics.data import VelocityField
 from cohsets._errors import CohsetsError
-from cohsets._io.read.backends import opened
-from cohsets._io.read.grids import Grid, Recipe, make_grid
-from cohsets._io.read.reader import FieldReader, Series
+from cohsets._io.read.fields.reader import FieldReader, Series
+from cohsets._io.read.fields.scales import settle_units
+from cohsets._io.read.fields.series import Catalogue, check_same_level
+from cohsets._io.read.fields.variables import choose_variables, is_anomaly
+from cohsets._io.read.files.backends import opened
+from cohsets._io.read.files.sources import File, Source
+from cohsets._io.read.files.store import Variable
+from cohsets._io.read.grids.regridding import Grid, Recipe, make_grid
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.scales import settle_units
-from cohsets._io.read.series import Catalogue, check_same_level
-from cohsets._io.read.sources import File, Source
-from cohsets._io.read.store import Variable
 from cohsets._io.read.times import common_clock, describe_clock
-from cohsets._io.read.variables import choose_variables, is_anomaly
 
 _MOST_GRID_FILES = 8
 _USUAL_FILLS = (

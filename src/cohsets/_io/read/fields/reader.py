@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._io.read.backends import LOCK, abandon, acquire, release
-from cohsets._io.read.grids import Grid, Recipe, make_grid
+from cohsets._io.read.fields.series import Layout, Part
+from cohsets._io.read.files.backends import LOCK, abandon, acquire, release
+from cohsets._io.read.files.sources import Source
+from cohsets._io.read.files.store import Store
+from cohsets._io.read.grids.regridding import Grid, Recipe, make_grid
 from cohsets._io.read.request import Log
-from cohsets._io.read.series import Layout, Part
-from cohsets._io.read.sources import Source
-from cohsets._io.read.store import Store
 
 
 @dataclass(frozen=True, eq=False)

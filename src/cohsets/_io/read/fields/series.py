@@ -8,10 +8,10 @@ import numpy as np
 
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
-from cohsets._io.read.levels import Level, choose_level
+from cohsets._io.read.fields.levels import Level, choose_level
+from cohsets._io.read.files.sources import Source
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.sources import Source
-from cohsets._io.read.store import Variable
 from cohsets._io.read.times import (
     TIME_NAME,
     Times,

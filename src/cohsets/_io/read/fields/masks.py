@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cohsets._io.read.levels import Level
+from cohsets._io.read.fields.levels import Level
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log
-from cohsets._io.read.store import Variable
 
 _ON_FACES = (("mask_u", "umask"), ("mask_v", "vmask"))
 _AT_CENTRES = ("mask_rho", "tmask")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._io.read.mesh import dot, east_and_north, length, unit_vectors, with_ghosts
-from cohsets._io.read.rectilinear import lagrange_weights
+from cohsets._io.read.grids.mesh import dot, east_and_north, length, unit_vectors, with_ghosts
+from cohsets._io.read.grids.rectilinear import lagrange_weights
 
 _BLOCK = 100_000
 _NEWTON_STEPS = 10

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cohsets._io.read.csv_numbers import bare, decimal_mark, read_numbers
-from cohsets._io.read.csv_table import Table, read_table
-from cohsets._io.read.csv_times import dated_times, is_numeric, numeric_times
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.tracks import Fixes
+from cohsets._io.read.text.dates import dated_times, is_numeric, numeric_times
+from cohsets._io.read.text.numbers import bare, decimal_mark, read_numbers
+from cohsets._io.read.text.table import Table, read_table
+from cohsets._io.read.tracks.cleaning import Fixes
 from cohsets._io.read.units import length_unit
 
 

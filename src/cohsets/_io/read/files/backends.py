@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from cohsets._errors import CohsetsError, warn
-from cohsets._io.read.sources import File, InMemory, Source
-from cohsets._io.read.store import Store, Variable, valid_range
-from cohsets._io.read.truncation import check_grib, check_netcdf3, doubt_zarr
+from cohsets._io.read.files.sources import File, InMemory, Source
+from cohsets._io.read.files.store import Store, Variable, valid_range
+from cohsets._io.read.files.truncation import check_grib, check_netcdf3, doubt_zarr
 
 LOCK = threading.RLock()
 """Held for every use of a store: the netCDF, HDF5 and ecCodes libraries are not thread-safe."""

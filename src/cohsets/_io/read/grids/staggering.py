@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read import mesh
-from cohsets._io.read.planes import Plane
+from cohsets._io.read.files.store import Variable
+from cohsets._io.read.grids import mesh
+from cohsets._io.read.grids.planes import Plane
 from cohsets._io.read.request import Log, Request
-from cohsets._io.read.store import Variable
 
 _ALONG_GRID = re.compile(r"(?<![a-z])[xi](?![a-z])|grid|momentum")
 _ALONG_EARTH = re.compile(r"east|zonal")

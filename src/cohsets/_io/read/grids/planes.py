@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.coordinates import direction, role
-from cohsets._io.read.mesh import shift_half_cell
-from cohsets._io.read.projection import geolocate
+from cohsets._io.read.files.store import Variable
+from cohsets._io.read.grids.coordinates import direction, role
+from cohsets._io.read.grids.mesh import shift_half_cell
+from cohsets._io.read.grids.projection import geolocate
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.store import Variable
 from cohsets._io.read.units import length_unit
 
 Variables = Mapping[str, Variable]

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
-from cohsets._io.read.geostrophy import GRAVITY
-from cohsets._io.read.planes import Plane
+from cohsets._io.read.fields.geostrophy import GRAVITY
+from cohsets._io.read.fields.series import Catalogue
+from cohsets._io.read.grids.planes import Plane
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.series import Catalogue
 from cohsets._io.read.units import GEOPOTENTIAL, LENGTH, SPEED, has_units, in_si
 
 

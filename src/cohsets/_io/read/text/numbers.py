@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cohsets._io.read.csv_table import Table
+from cohsets._io.read.text.table import Table
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none", "-", "--", "?", "\\n"}
 _GROUPED = {

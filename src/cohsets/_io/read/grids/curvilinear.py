@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read import mesh
-from cohsets._io.read.locator import Locator, MeshInterpolator
-from cohsets._io.read.planes import Plane
+from cohsets._io.read.grids import mesh
+from cohsets._io.read.grids.locator import Locator, MeshInterpolator
+from cohsets._io.read.grids.planes import Plane
 from cohsets._runtime.memory import require_memory
 
 _BYTES_PER_NODE = 400

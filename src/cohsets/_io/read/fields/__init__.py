@@ -1,0 +1,1 @@
+"""Velocity, or the height that gives it, through time."""

@@ -1,0 +1,1 @@
+"""Find, open and check the files that the user names."""

@@ -1,0 +1,1 @@
+"""Where stored values lie, and how they come onto an even grid."""

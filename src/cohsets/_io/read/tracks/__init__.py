@@ -1,0 +1,1 @@
+"""Observed or simulated positions."""
