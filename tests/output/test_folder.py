@@ -8,11 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from output import synthetic
+from PIL import Image
 
 from cohsets import _result
-from cohsets._errors import CohsetsError
+from cohsets._errors import CohsetsError, CohsetsWarning
 from cohsets._io.write import folder as folders
+from cohsets._io.write.ownership import MANIFEST, Manifest
 from cohsets._result import Result, load, redraw
 
 
@@ -29,9 +32,12 @@ def test_stale_files_go_and_others_stay(tmp_path, quick_drawing):
     for name in (".cache/piece", "mine.txt"):
         (tmp_path / name).write_text("kept")
     Result(synthetic.tracks()).save(tmp_path)
-    assert set(files(tmp_path)) == {*folders.FILES, "mine.txt"}
+    assert {*folders.ALWAYS, "events.csv", "sets.geojson"} < set(files(tmp_path))
+    with folders.replacing(tmp_path, ["samples.csv"]) as staging:
+        (staging / "samples.csv").write_text("of the earlier result")
     Result(synthetic.torus()).save(tmp_path)
-    assert set(folders.FILES) - set(files(tmp_path)) == {"events.csv", "sets.geojson"}
+    assert not {"events.csv", "sets.geojson", "samples.csv"} & set(files(tmp_path))
+    assert set(files(tmp_path)) - set(folders.FILES) == {"mine.txt"}
     assert (tmp_path / ".cache/piece").read_text() == (tmp_path / "mine.txt").read_text() == "kept"
 
 
@@ -78,9 +84,9 @@ except CohsetsError as error:
 DIES_AT_STEP = """
 import os, sys
 from pathlib import Path
-from cohsets._io.write.folder import FILES, replacing
+from cohsets._io.write.folder import ALWAYS as FILES, replacing
 
-for step in range(1, 100):
+for step in range(1, 200):
     if os.fork():
         if os.wait()[1] == 0:
             break
@@ -108,7 +114,7 @@ for step in range(1, 100):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_death_at_any_step_leaves_one_whole_result(tmp_path):
     subprocess.run([sys.executable, "-c", DIES_AT_STEP, tmp_path], check=True)
-    old, new = dict.fromkeys(folders.FILES, b"old"), {"result.nc": b"new", "sets.csv": b"new"}
+    old, new = dict.fromkeys(folders.ALWAYS, b"old"), {"result.nc": b"new", "sets.csv": b"new"}
     outcomes = []
     for folder in list(tmp_path.iterdir()):
         twin = shutil.copytree(folder, tmp_path / f"twin of {folder.name}")
@@ -117,6 +123,7 @@ def test_death_at_any_step_leaves_one_whole_result(tmp_path):
         with folders.replacing(twin, []):
             assert files(twin) == files(folder)
         assert not leftovers(twin)
+        assert all(map(Manifest(folder).unchanged, files(folder)))
     assert outcomes.count(old) > 5
     assert outcomes.count(new) > 5
     assert outcomes.count(old) + outcomes.count(new) == len(outcomes)
@@ -168,3 +175,67 @@ def test_redraw_touches_only_the_pictures(tmp_path, quick_drawing):
     (tmp_path / "report.html").unlink()
     assert redraw(tmp_path) == tmp_path / "report.html"
     assert files(tmp_path) == before
+
+
+def write(folder, names, text="new", owned=folders.FILES):
+    with folders.replacing(folder, owned) as staging:
+        for name in names:
+            (staging / name).write_text(text)
+
+
+@pytest.mark.parametrize("earlier", [[], ["values.csv"]])
+@pytest.mark.parametrize("name", folders.FILES)
+def test_a_users_file_is_neither_overwritten_nor_removed(name, earlier, tmp_path):
+    write(tmp_path, earlier)
+    (tmp_path / name).write_text("mine")
+    before = files(tmp_path)
+    with pytest.raises(CohsetsError, match=f"would overwrite {name}"):
+        write(tmp_path, {name, "sets.csv"})
+    assert (files(tmp_path), leftovers(tmp_path)) == (before, [])
+    if name not in folders.ALWAYS:
+        write(tmp_path, ["sets.csv"])
+        assert files(tmp_path) == before | {"sets.csv": b"new"}
+
+
+def test_edits_to_a_result_are_kept(tmp_path):
+    write(tmp_path, ["sets.csv", "events.csv"], "old")
+    for count in (1, 2):
+        for name in ("sets.csv", "events.csv"):
+            (tmp_path / name).write_text(f"edit {count}")
+        with pytest.warns(CohsetsWarning, match=f"kept as sets.edited-{count}.csv"):
+            write(tmp_path, ["sets.csv"])
+    assert files(tmp_path) == {
+        "sets.csv": b"new",
+        "events.csv": b"edit 2",
+        "sets.edited-1.csv": b"edit 1",
+        "sets.edited-2.csv": b"edit 2",
+    }
+
+
+def first_release_folder(folder):
+    """Each file starts as that release wrote it."""
+    stored = Path(__file__).parents[1] / "stored"
+    shutil.copy(stored / "version1.nc", folder / "result.nc")
+    shutil.copy(stored / "version1.csv", folder / "sets.csv")
+    Image.new("RGB", (4, 4)).save(folder / "overview.png", dpi=(150, 150))
+    (folder / "events.csv").write_bytes(b"time,event,set,other\n")
+    (folder / "sets.geojson").write_bytes(b'{"type":"FeatureCollection","features":[\n]}\n')
+    (folder / "report.html").write_text("<!DOCTYPE html>\n<title>a · cohsets</title>", "utf-8")
+
+
+def test_a_folder_without_a_list_is_known_by_its_content(tmp_path):
+    first_release_folder(tmp_path)
+    (tmp_path / "summary.csv").write_text("mine")
+    assert not (tmp_path / MANIFEST).exists()
+    write(tmp_path, ["report.html"], owned=[])
+    write(tmp_path, folders.ALWAYS)
+    assert files(tmp_path) == dict.fromkeys(folders.ALWAYS, b"new") | {"summary.csv": b"mine"}
+
+
+def test_a_users_files_beside_an_unlisted_result_are_told_apart(tmp_path):
+    first_release_folder(tmp_path)
+    Figure((1, 1)).savefig(tmp_path / "overview.png")
+    table = (tmp_path / "sets.csv").read_text()
+    (tmp_path / "sets.csv").write_text(table.replace("\n", ",my_note\n"))
+    with pytest.raises(CohsetsError, match=r"overwrite sets\.csv, overview\.png, which"):
+        folders.check_writable(tmp_path)

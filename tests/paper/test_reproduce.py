@@ -57,11 +57,11 @@ def test_a_failed_run_leaves_the_folder_as_it_was(tmp_path, monkeypatch):
     earlier.write_text("earlier")
     with pytest.raises(KeyboardInterrupt):
         reproduce(tmp_path)
-    assert list(tmp_path.iterdir()) == [earlier]
+    assert list(tmp_path.glob("[!.]*")) == [earlier]
     assert earlier.read_text() == "earlier"
 
 
 def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
     (tmp_path / "taken").touch()
-    with pytest.raises(CohsetsError, match="choose another output folder"):
+    with pytest.raises(CohsetsError, match="Choose another output folder"):
         reproduce(tmp_path / "taken")

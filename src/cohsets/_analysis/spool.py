@@ -1,10 +1,6 @@
 """Arrays by time that wait on disk, so that memory does not grow with a record."""
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +8,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from cohsets._errors import CohsetsError
+from cohsets._runtime.files import ScratchFolder
 from cohsets._runtime.store import Arrays
 
 
@@ -19,9 +16,9 @@ class Spool:
     """A list of sets of arrays in a temporary folder, which goes when the list does."""
 
     def __init__(self) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="cohsets-"))
+        self._scratch = ScratchFolder()
+        self._folder = self._scratch.path
         self._count = 0
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
 
     def append(self, arrays: Arrays) -> None:
         try:

@@ -16,7 +16,7 @@ import llvmlite.binding as llvm
 import numpy as np
 import platformdirs
 
-from cohsets._runtime.files import read_checked, write_checked
+from cohsets._runtime.files import expanded, read_checked, write_checked
 
 _log = logging.getLogger("cohsets")
 _lock = threading.Lock()
@@ -47,7 +47,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 def _cache_folder() -> Path:
     chosen = os.environ.get("COHSETS_KERNEL_CACHE")
-    return Path(chosen) if chosen else platformdirs.user_cache_path("cohsets") / "kernels"
+    return expanded(chosen) if chosen else platformdirs.user_cache_path("cohsets") / "kernels"
 
 
 @functools.cache

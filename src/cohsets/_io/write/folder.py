@@ -1,10 +1,11 @@
-"""Replace the files of an output folder all together or not at all.
+"""Replace the files of an output folder all together or not at all, and only cohsets' own.
 
 New files are written to a staging folder. Renaming that folder is the commit: before it the
 earlier result is untouched, and after it whoever comes next can finish moving the files in.
 """
 
 import errno
+import itertools
 import os
 import shutil
 import tempfile
@@ -15,8 +16,17 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cohsets._errors import CohsetsError, warn
+from cohsets._io.write.ownership import MANIFEST, Manifest
+from cohsets._runtime.files import expanded
 
-FILES = ("result.nc", "sets.csv", "events.csv", "sets.geojson", "overview.png", "report.html")
+ALWAYS = ("result.nc", "sets.csv", "overview.png", "report.html")
+"""What every save writes."""
+FILES = (
+    *ALWAYS,
+    *("events.csv", "summary.csv", "members.csv", "sets.geojson", "cores.geojson"),
+    *("samples.csv", "located.csv"),  # added later, and stale once the result is replaced
+)
+"""Every file that belongs to a result."""
 
 _LOCK = ".cohsets-lock"
 _STAGING = ".cohsets-staging"
@@ -25,19 +35,16 @@ _REMOVE = ".remove"
 _PATIENCE = 10.0
 
 
-def check_writable(folder: str | os.PathLike[str]) -> None:
-    """Refuse a folder that a result could not be saved in. Leaves nothing behind."""
-    folder = Path(folder).expanduser()
+def check_writable(folder: str | os.PathLike[str], names: Iterable[str] = ALWAYS) -> None:
+    """Refuse a folder that these files could not be saved in. Leaves nothing behind."""
+    folder = expanded(folder)
     with explained(folder):
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise CohsetsError(f"'{existing}' is not a folder. Choose another output folder.")
-        for name in FILES:
-            if (folder / name).is_dir():
-                raise CohsetsError(
-                    f"'{folder / name}' is a folder, where the result needs a file. "
-                    "Move it, or choose another output folder."
-                )
+        # Seen before the list is read, since another run may be moving its files in.
+        present = [name for name in names if os.path.lexists(folder / name)]
+        _refuse_others(Manifest(folder), present)
         with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
             probe.write(bytes(4096))
 
@@ -46,9 +53,11 @@ def check_writable(folder: str | os.PathLike[str]) -> None:
 def replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
     """Yield a folder to write in; its files then replace those in `folder`.
 
-    Any of `names` that was not written is removed. Other writers wait until the block ends.
+    Any of `names` that was not written is removed, if cohsets wrote it. Nothing is saved if
+    someone else's file is in the way. Other writers wait until the block ends.
     """
-    check_writable(folder)
+    folder, names = expanded(folder), list(names)
+    check_writable(folder, [name for name in names if name in ALWAYS])
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
@@ -59,16 +68,49 @@ def replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
             staging.mkdir()
             try:
                 yield staging
-                for name in names:
-                    if (staging / name).exists():
-                        _flush(staging / name)
-                    else:
-                        (staging / (name + _REMOVE)).touch()
-                _flush_folder(staging)
+                _prepare_commit(Manifest(folder), staging, names)
                 staging.rename(folder / _COMMITTED)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
             _move_in(folder)
+
+
+def _refuse_others(manifest: Manifest, names: list[str]) -> None:
+    for name in names:
+        if (manifest.folder / name).is_dir():
+            raise CohsetsError(
+                f"'{manifest.folder / name}' is a folder, where the result needs a file. "
+                "Move it, or choose another output folder."
+            )
+    if foreign := manifest.foreign(names):
+        raise CohsetsError(
+            f"Saving in '{manifest.folder}' would overwrite {', '.join(foreign)}, which cohsets "
+            f"has no record of writing. Move {'them' if foreign[1:] else 'it'}, or choose another "
+            "output folder. Nothing was changed."
+        )
+
+
+def _prepare_commit(manifest: Manifest, staging: Path, names: list[str]) -> None:
+    """Add to the new files the marks of stale ones, copies of edited ones, and their list."""
+    written = sorted(file.name for file in staging.iterdir())
+    _refuse_others(manifest, written)
+    for name in written:
+        if (manifest.folder / name).exists() and not manifest.unchanged(name):
+            _keep_copy(manifest.folder / name, staging)
+    dropped = [name for name in names if name not in written]
+    for name in filter(manifest.unchanged, dropped):
+        (staging / (name + _REMOVE)).touch()
+    manifest.write_successor(staging, written, dropped)
+    for file in staging.iterdir():
+        _flush(file)
+    _flush_folder(staging)
+
+
+def _keep_copy(file: Path, staging: Path) -> None:
+    copies = (file.with_stem(f"{file.stem}.edited-{n}") for n in itertools.count(1))
+    copy = next(path for path in copies if not os.path.lexists(path))
+    shutil.copyfile(file, staging / copy.name)
+    warn(f"'{file}' was changed after cohsets wrote it, so it is kept as {copy.name}.")
 
 
 def current(folder: Path, name: str) -> Path:
@@ -118,11 +160,12 @@ def _move_in(folder: Path) -> None:
     committed = folder / _COMMITTED
     if not committed.is_dir():
         return
-    for name in FILES:
-        if (committed / name).exists():
-            (committed / name).replace(folder / name)
-        elif (committed / (name + _REMOVE)).exists():
-            (folder / name).unlink(missing_ok=True)
+    # No file may stand in the folder unlisted: stale ones go before the list, new ones after it.
+    for mark in committed.glob(f"*{_REMOVE}"):
+        (folder / mark.stem).unlink(missing_ok=True)
+        mark.unlink()
+    for file in sorted(committed.iterdir(), key=lambda file: file.name != MANIFEST):
+        file.replace(folder / file.name)
     _flush_folder(folder)
     shutil.rmtree(committed)
 
