@@ -16,7 +16,7 @@ import xarray as xr
 from cohsets._io.write import folder as folders
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.netcdf import read_netcdf, write_netcdf
-from cohsets._io.write.tables import events_table, sets_table, write_csv
+from cohsets._io.write.tables import events_table, members_table, sets_table, write_csv
 from cohsets._viz import summary
 
 if TYPE_CHECKING:
@@ -68,6 +68,11 @@ class Result:
     def events(self) -> pd.DataFrame:
         """Births, deaths, splits and merges: the rows of events.csv. Empty for `find`."""
         return self._dated(events_table(self._contents))
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """The sparse trajectories in each set: the rows of members.csv. Empty for other data."""
+        return self._dated(members_table(self._contents))
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row per set and time: the rows of sets.csv."""
@@ -175,10 +180,13 @@ class Result:
             write_csv(sets_table(contents), contents, staging / "sets.csv")
             if contents.tracked:
                 write_csv(events_table(contents), contents, staging / "events.csv")
+            if "member_set" in contents.dataset:
+                write_csv(members_table(contents), contents, staging / "members.csv")
             if contents.geographic:
-                from cohsets._io.write.geojson import write_geojson
+                from cohsets._io.write.geojson import write_cores, write_geojson
 
                 write_geojson(contents, staging / "sets.geojson")
+                write_cores(contents, staging / "cores.geojson")
             _draw(contents, staging)
         return folder
 

@@ -168,3 +168,69 @@ def cube():
     balls = [((0.5, 0.3, 0.3), (1.4, 0.6, 0.7), 0.25), ((1.5, 0.7, 0.3), (0.6, 0.3, 0.4), 0.2)]
     axes = {"x": (0, 2, 32), "y": (0, 1, 16), "z": (0, 1, 20)}
     return build(axes, range(3), balls, clock={"units": "1"})
+
+
+def circles(centres, radii, geographic, count=60):
+    """Anticlockwise rings of shape (ring, vertex, 2). On the Earth, radii are degrees of arc."""
+    turn = np.linspace(0, 2 * np.pi, count, endpoint=False) + 0.01
+    (x, y), radii = np.reshape(centres, (-1, 2)).T[..., None], np.reshape(radii, (-1, 1))
+    if not geographic:
+        return np.stack([x + radii * np.cos(turn), y + radii * np.sin(turn)], axis=-1)
+    lat, arc = np.radians(y), np.radians(radii)
+    up = np.sin(lat) * np.cos(arc) + np.cos(lat) * np.sin(arc) * np.sin(turn)
+    out = np.cos(lat) * np.cos(arc) - np.sin(lat) * np.sin(arc) * np.sin(turn)
+    east = np.unwrap(np.arctan2(np.sin(arc) * np.cos(turn), out))
+    return np.stack([x + np.degrees(east), np.degrees(np.arcsin(up))], axis=-1)
+
+
+def ragged(family, names, owners, rings):
+    """The variables that store some rings."""
+    points = np.concatenate([np.empty((0, 2)), *rings])
+    return {
+        f"{family}_owner": (family, np.array(owners, "i4")),
+        f"{family}_count": (family, np.array([len(ring) for ring in rings], "i4")),
+    } | {f"{family}_{n}": (f"{family}_node", v) for n, v in zip(names, points.T, strict=True)}
+
+
+def resolved(dataset, coreless=(), doubts=None, misses=()):
+    """A two-dimensional dataset in format 2. A miss is (centre, radius, reason)."""
+    names = dataset["label"].dims[:0:-1]
+    earth = "lon" in names
+    scale = KM_PER_DEGREE if earth else 1.0
+    places = np.column_stack([dataset[f"row_{name}"] for name in names])
+    sets, radius = dataset["row_set"].values, dataset["row_radius"].values
+    cored = ~np.isin(sets, coreless)
+    outlines = circles(places, radius / scale, earth)
+    cores = circles(places[cored], 0.6 * radius[cored] / scale, earth, 64)
+    centres = np.reshape([miss[0] for miss in misses], (-1, 2))
+    sizes = np.array([miss[1] for miss in misses], float)
+    sense = dataset["row_rotation"].values * places[:, 1] * earth
+    variables = {
+        "row_core_radius": ("row", np.where(cored, 0.6 * radius, np.nan)),
+        "row_core_roundness": ("row", np.where(cored, 0.93, np.nan)),
+        "row_contrast": ("row", np.full(len(sets), 3.5)),
+        "row_doubts": ("row", np.array([(doubts or {}).get(n, "") for n in sets], str)),
+        "row_polarity": (
+            "row",
+            np.select([sense > 0, sense < 0], ["cyclonic", "anticyclonic"], ""),
+        ),
+        "no_data": dataset["land"].variable * 0,
+        "lost_gap": dataset["lost_land"].variable * 5,
+        "miss_time": ("miss", 0 * sizes + dataset["time"].values[0], dataset["time"].attrs),
+        "miss_radius": ("miss", sizes * scale),
+        "miss_coherence": ("miss", 0 * sizes + 0.97),
+        "miss_compactness": ("miss", 0 * sizes + 0.8497),
+        "miss_contrast": ("miss", 0 * sizes + 2.5),
+        "miss_reason": ("miss", np.array([miss[2] for miss in misses], str)),
+    }
+    variables |= {f"miss_{n}": ("miss", v) for n, v in zip(names, centres.T, strict=True)}
+    variables |= ragged("outline", names, np.arange(len(sets)), outlines)
+    variables |= ragged("core", names, np.flatnonzero(cored), cores)
+    variables |= ragged("miss_outline", names, range(len(sizes)), circles(centres, sizes, earth))
+    if earth:
+        cap = 2 * np.pi * 6371.0**2 * (1 - np.cos(radius / 6371.0))
+        variables["row_area"] = ("row", cap, {"units": "km2"})
+        variables["row_radius"] = ("row", radius, {"units": "km"})
+    words = {word for text in (doubts or {}).values() for word in text.split(";")}
+    meanings = {word: f"What {word} means, and what to do." for word in sorted(words)}
+    return dataset.assign(variables).assign_attrs(format_version=2, doubts=json.dumps(meanings))

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from output import synthetic
 
-from cohsets._io.write.contents import Axis, Contents
+from cohsets._io.write.axis import Axis
+from cohsets._io.write.contents import Contents
 from cohsets._io.write.geojson import write_geojson
 from cohsets._io.write.outlines import outlines
 

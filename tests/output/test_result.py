@@ -29,6 +29,7 @@ def backing(request, monkeypatch):
         synthetic.tracks,
         synthetic.circle,
         synthetic.cube,
+        lambda: synthetic.resolved(synthetic.rings(), [2], {1: "edge"}, [((0, -35), 1, "small")]),
         lambda: synthetic.rings(count=0, events=[]),
     ],
 )
@@ -72,7 +73,7 @@ def test_times_are_decoded_in_their_calendar(tmp_path):
 
 def test_netcdf_is_compressed_and_names_its_coordinates(tmp_path):
     with netCDF4.Dataset(Result(synthetic.rings()).save(tmp_path) / "result.nc") as file:
-        assert (file.Conventions, file.format_version) == ("CF-1.11", 1)
+        assert (file.Conventions, file.format_version) == ("CF-1.11", 2)
         assert (file["lon"].units, file["time"].axis) == ("degrees_east", "T")
         assert "_FillValue" not in file["lat"].ncattrs()
         assert file["mode"].filters()["zlib"]
@@ -143,7 +144,7 @@ def test_saving_a_long_record_holds_few_times_in_memory(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda d: d.assign_attrs(format_version=2), "format version 2.*Upgrade"),
+        (lambda d: d.assign_attrs(format_version=3), "format version 3.*Upgrade"),
         (lambda d: d.drop_attrs(deep=False), "not a cohsets result"),
         (lambda d: d.drop_vars("label"), "damaged: it lacks label"),
         (lambda d: d.drop_vars("curve_area"), "damaged: it lacks curve_area"),
@@ -170,3 +171,29 @@ def test_load_refuses_missing_and_broken_files(tmp_path):
         (tmp_path / f"{k}.nc").write_bytes(broken)
         with pytest.raises(CohsetsError, match="damaged"):
             load(tmp_path / f"{k}.nc")
+
+
+def test_format_1_gains_the_new_columns_and_loses_nothing(tmp_path):
+    old = synthetic.rings()
+    new = load(Result(old).save(tmp_path))
+    stored = xr.open_dataset(tmp_path / "result.nc", decode_times=False)
+    with stored:
+        assert (stored.format_version, stored.migrated_from, old.format_version) == (2, 1, 1)
+        assert all(stored.variables[name].equals(each) for name, each in old.variables.items())
+    table = new.to_dataframe().groupby("set").first()
+    assert list(table["polarity"]) == ["cyclonic", "anticyclonic"] * 2  # in the south
+    assert table["core_radius"].isna().all()
+    assert (table["doubts"] == "").all()
+
+
+def test_track_names_stay_text_in_members_csv(tmp_path):
+    names = ["=1+1", " @SUM(A1)", "-2+3", "-17", 'a,"b"\nc', "007", "海"]
+    dataset = synthetic.resolved(synthetic.rings()).assign(
+        member_set=("member", np.ones(7, "i4")),
+        member_time=("member", np.zeros(7), synthetic.DATED),
+        member_track=("member", names),
+    )
+    assert list(load(Result(dataset).save(tmp_path)).members["track"]) == names
+    table = pd.read_csv(tmp_path / "members.csv", dtype=str)
+    assert list(table.iloc[0][:2]) == ["1", "2006-01-01T00:00:00"]
+    assert list(table["track"]) == ["'" + name for name in names[:3]] + names[3:]

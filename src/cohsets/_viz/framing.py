@@ -3,7 +3,8 @@
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.write.contents import Axis, Contents, spread
+from cohsets._io.write.axis import Axis
+from cohsets._io.write.contents import Contents, spread
 from cohsets._viz.views import FlatView, PolarView, Span, View
 
 _SAMPLED_TIMES = 24

@@ -8,8 +8,9 @@ import shapely
 from matplotlib.ticker import MaxNLocator
 from shapely.geometry.base import BaseGeometry
 
-from cohsets._io.write.contents import ACROSS, Axis, Contents
-from cohsets._io.write.outlines import Outlines, Plane, clipped, outlines, outlines_at, recut
+from cohsets._io.write.axis import ACROSS, Axis
+from cohsets._io.write.contents import Contents
+from cohsets._io.write.outlines import Outlines, Plane, clipped, outlines, recut
 from cohsets._viz.style import degrees
 
 Span = tuple[float, float]
@@ -54,7 +55,13 @@ class View(ABC):
 
     def sets(self, frame: int) -> Outlines:
         """The outline of each set at one time."""
-        return self._in_sight(outlines_at(self.contents, frame, self.plane))
+        if len(self.axes) > 2:
+            return self._in_sight(self.contents.traced(frame, self.plane))
+        rows = self.contents.rows_at(frame)
+        pairs = zip(
+            self.contents.rows["set"][rows], self.contents.outlines.shapes(rows), strict=True
+        )
+        return self._in_sight({int(n): shape for n, shape in pairs if shape is not None})
 
     def _in_sight(self, shapes: Outlines) -> Outlines:
         projected = {number: self.project(shape) for number, shape in shapes.items()}

@@ -1,16 +1,25 @@
 """Typed access to a result dataset, so that files and pictures read it in one way."""
 
+from __future__ import annotations
+
 import json
 import re
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
+from cohsets._io.write.axis import ACROSS, Axis
+from cohsets._io.write.migration import migrated
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+    from cohsets._io.write.curves import Curves
+    from cohsets._io.write.outlines import Outlines, Plane
 
 # Control characters steer terminals, and the surrogates that stand for the undecodable bytes
 # of a file name cannot be written as UTF-8.
@@ -27,43 +36,24 @@ def spread(count: int, limit: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, limit)).round().astype(int)
 
 
-@dataclass(frozen=True)
-class Axis:
-    """One direction of the raster: `size` equal cells from `low` to `high`."""
-
-    name: str
-    low: float
-    high: float
-    size: int
-    periodic: bool
-
-    @property
-    def length(self) -> float:
-        return self.high - self.low
-
-    @property
-    def step(self) -> float:
-        return self.length / self.size
-
-    def fold(self, cells: np.ndarray) -> np.ndarray:
-        """The cells that stand in for those beyond the ends."""
-        return cells % self.size if self.periodic else cells.clip(0, self.size - 1)
-
-
-ACROSS = Axis("", 0.0, 1.0, 1, False)
-
-
 class Contents:
-    """A result dataset, whose rasters may be on disk and are read one time at a go."""
+    """A result dataset, whose rasters may be on disk and are read one time at a go.
+
+    One of an earlier format version is migrated here, so nothing else needs to know of it.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.dataset = dataset
+        self.dataset = migrated(dataset)
         self.times: np.ndarray = dataset["time"].values
         self.clock = Clock.from_attrs(dataset["time"].attrs)
         self.geographic = "lon" in dataset.dims
         self.tracked = dataset.attrs["kind"] == "track"
         self.title = printable(dataset.attrs.get("title", ""))
         self.count: int = dataset.sizes["set"]
+        self._traced: dict[tuple[int, Plane], Outlines] = {}
+
+    def __reduce__(self) -> tuple[type[Contents], tuple[xr.Dataset]]:
+        return Contents, (self.dataset,)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -117,7 +107,8 @@ class Contents:
         stored = [str(name)[4:] for name in self.dataset.variables if str(name).startswith("row_")]
         first = ["set", "time", *(axis.name for axis in self.axes), "area", "radius", "coherence"]
         names = first + [name for name in stored if name not in first]
-        return {name: self.dataset[f"row_{name}"].values for name in names}
+        columns = {name: self.dataset[f"row_{name}"].values for name in names}
+        return {name: v.astype(str) if v.dtype == object else v for name, v in columns.items()}
 
     @cached_property
     def lives(self) -> dict[int, slice]:
@@ -132,6 +123,51 @@ class Contents:
     def row_frames(self) -> np.ndarray:
         """For each row, the index of its time."""
         return self.frames_at(self.rows["time"])
+
+    def rows_at(self, frame: int) -> np.ndarray:
+        """The rows of one time, best set first."""
+        return np.flatnonzero(self.row_frames == frame)
+
+    @cached_property
+    def outlines(self) -> Curves:
+        """Each row's outline, as stored or else traced from `label`; in 3-D, its shadow on x, y."""
+        return self._curves("outline", self._traced_row)
+
+    @cached_property
+    def cores(self) -> Curves:
+        """Each row's material core, if it has one."""
+        return self._curves("core")
+
+    @cached_property
+    def miss_outlines(self) -> Curves:
+        """The outline of each near miss, by its place in `misses`."""
+        return self._curves("miss_outline")
+
+    def _curves(self, family: str, traced: Any = None) -> Curves:
+        from cohsets._io.write.curves import Curves  # Shapely is slow to import
+
+        return Curves(self.dataset, family, self.drawn_axes, traced)
+
+    def traced(self, frame: int, plane: Plane = (0, 1)) -> Outlines:
+        """The outline of each set's cells in `label`, or of their shadow on a plane."""
+        from cohsets._io.write.outlines import outlines
+
+        if (frame, plane) not in self._traced:
+            # The few times of `find` are traced once for all the files; a track's are too many.
+            if self.tracked:
+                self._traced.clear()
+            label = np.atleast_2d(self.raster("label", frame))
+            self._traced[frame, plane] = outlines(label, self.drawn_axes, plane)
+        return self._traced[frame, plane]
+
+    def _traced_row(self, row: int) -> BaseGeometry | None:
+        return self.traced(int(self.row_frames[row])).get(int(self.rows["set"][row]))
+
+    @cached_property
+    def misses(self) -> dict[str, np.ndarray]:
+        """The figures of the candidates that failed a criterion, best first."""
+        variables = self.dataset.variables.items()
+        return {str(name)[5:]: each.values for name, each in variables if each.dims == ("miss",)}
 
     @property
     def inhabited(self) -> tuple[int, int]:

@@ -1,57 +1,84 @@
-"""Write the outlines of geographic sets as RFC 7946 GeoJSON."""
+"""Write the outlines and the cores of geographic sets as RFC 7946 GeoJSON."""
 
 import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
-from shapely.geometry.base import BaseGeometry
 
 from cohsets._io.write.contents import Contents
-from cohsets._io.write.outlines import clipped, outlines_at, recut
+from cohsets._io.write.curves import Curves
+from cohsets._io.write.outlines import clipped, recut
 from cohsets._io.write.tables import sets_table
 
-_GRID = 1e-6  # degrees: about ten centimetres, as the RFC suggests
+_DECIMALS = 6  # of a degree: about ten centimetres, as the RFC suggests
 _LONGEST_EDGE = 90.0  # degrees: many readers take an edge over 180 to go the other way round
+_BATCH = 1000
+_CORE_COLUMNS = ["set", "time", "core_radius", "core_roundness", "polarity"]
 
 
 def write_geojson(contents: Contents, path: Path) -> None:
     """Write a feature per set and time, in order of time."""
+    _write(_features(contents, sets_table(contents), contents.outlines), path)
+
+
+def write_cores(contents: Contents, path: Path) -> None:
+    """Write a feature per set and time that has a core, in order of time."""
+    table = sets_table(contents).loc[contents.cores.owners, _CORE_COLUMNS]
+    _write(_features(contents, table, contents.cores), path)
+
+
+def _write(features: Iterator[str], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as stream:
         stream.write('{"type":"FeatureCollection","features":[')
-        for count, feature in enumerate(_features(contents)):
+        for count, feature in enumerate(features):
             stream.write((",\n" if count else "\n") + feature)
         stream.write("\n]}\n")
 
 
-def _features(contents: Contents) -> Iterator[str]:
-    table = sets_table(contents)
-    columns = {name: table[name].to_numpy() for name in table}
-    for frame, rows in sorted(table.groupby(contents.row_frames).indices.items()):
-        shapes = outlines_at(contents, frame)
-        date = {"time": contents.clock.format(contents.times[frame])}
-        for row in rows:
-            properties = {name: _number(values[row]) for name, values in columns.items()}
-            properties |= date if contents.clock.dated else {}
-            figures = json.dumps(properties, separators=(",", ":"))
-            geometry = _geometry(shapes.get(properties["set"]))
-            yield f'{{"type":"Feature","properties":{figures},"geometry":{geometry}}}'
+def _features(contents: Contents, table: pd.DataFrame, curves: Curves) -> Iterator[str]:
+    """`table` has the properties, indexed by row."""
+    table = table.sort_values("time", kind="stable")
+    if contents.clock.dated:
+        dates = {time: contents.clock.format(time) for time in table["time"].unique()}
+        table = table.assign(time=table["time"].map(dates))
+    for start in range(0, len(table), _BATCH):
+        batch = table.iloc[start : start + _BATCH]
+        columns = [_members(name, batch[name].to_numpy()) for name in batch]
+        for geometry, *members in zip(
+            _geometries(curves.shapes(batch.index)), *columns, strict=True
+        ):
+            properties = "{" + ",".join(members) + "}"
+            yield f'{{"type":"Feature","properties":{properties},"geometry":{geometry or "null"}}}'
 
 
-def _number(value: Any) -> Any:
-    if isinstance(value, np.floating):
-        return float(f"{value:.9g}") if math.isfinite(value) else None
-    return value.item()
+def _members(name: str, values: np.ndarray) -> list[str]:
+    """A column as members of JSON objects."""
+    key = json.dumps(name)
+    if values.dtype.kind == "f":
+        # Whole numbers keep their point, or a reader would take the column for integers.
+        texts = [repr(float(f"{v:.9g}")) if math.isfinite(v) else "null" for v in values.tolist()]
+    else:
+        spelled = {value: json.dumps(value) for value in set(values.tolist())}
+        texts = [spelled[value] for value in values.tolist()]
+    return [f"{key}:{text}" for text in texts]
 
 
-def _geometry(shape: BaseGeometry | None) -> str:
-    if shape is None:
-        return "null"
-    west, south, east, north = shape.bounds
-    if south < -90 or north > 90:
-        shape = clipped(shape, west, -90, east, 90)
-    shape = recut(shape.segmentize(_LONGEST_EDGE), 0, -180, 360, _GRID)
-    return str(shapely.to_geojson(shapely.orient_polygons(shape)))
+def _geometries(shapes: np.ndarray) -> np.ndarray:
+    west, south, east, north = shapely.bounds(shapes).T
+    turns = np.floor((west + 180) / 360)
+    shifts = np.repeat(360 * turns, shapely.get_num_coordinates(shapes))[:, None] * [1, 0]
+    placed = shapely.transform(shapes, lambda points: (points - shifts).round(_DECIMALS))
+    # Most shapes need only that. The rest cross the date line, a pole or an old cut.
+    plain = (
+        (east - 360 * turns < 180) & (east - west < _LONGEST_EDGE) & (south > -90) & (north < 90)
+    )
+    for k in np.flatnonzero(np.isfinite(west) & ~(plain & shapely.is_valid(placed))):
+        shape = shapes[k]
+        if south[k] < -90 or north[k] > 90:
+            shape = clipped(shape, west[k], -90, east[k], 90)
+        placed[k] = recut(shape.segmentize(_LONGEST_EDGE), 0, -180, 360, 10.0**-_DECIMALS)
+    return shapely.to_geojson(shapely.orient_polygons(placed))

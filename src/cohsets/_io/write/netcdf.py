@@ -10,9 +10,8 @@ import xarray as xr
 
 from cohsets._errors import CohsetsError
 from cohsets._io.write.contents import Contents, printable
+from cohsets._io.write.migration import FORMAT_VERSION
 from cohsets._version import __version__
-
-FORMAT_VERSION = 1
 
 _KEPT_IN_MEMORY = 64 * 2**20
 _CHUNK_CACHE = 2**20
@@ -145,10 +144,10 @@ def _check_format(file: netCDF4.Dataset, path: Path) -> None:
             f"'{path}' is not a cohsets result. To look for coherent sets in it, "
             "give it to `cohsets find` or `cohsets.find`."
         )
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise CohsetsError(
-            f"'{path}' has format version {version}, and cohsets {__version__} reads version "
-            f"{FORMAT_VERSION}. Upgrade cohsets, or run the analysis again."
+            f"'{path}' has format version {version}, and cohsets {__version__} reads versions "
+            f"1 to {FORMAT_VERSION}. Upgrade cohsets, or run the analysis again."
         )
     if missing := [name for name in _REQUIRED if name not in file.variables]:
         raise CohsetsError(

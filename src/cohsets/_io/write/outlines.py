@@ -1,14 +1,13 @@
 """Smooth polygons around the labelled cells of a raster."""
 
 from collections.abc import Sequence
-from weakref import WeakKeyDictionary
 
 import contourpy
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from cohsets._io.write.contents import Axis, Contents
+from cohsets._io.write.axis import Axis
 
 Plane = tuple[int, int]
 Outlines = dict[int, BaseGeometry]
@@ -16,17 +15,6 @@ Outlines = dict[int, BaseGeometry]
 _MARGIN = 3  # two cells for the smoothing, and one for the outline to close in
 _CLEARANCE = 0.01
 _SLIGHT = 0.08
-
-_traced: WeakKeyDictionary[Contents, dict[tuple[int, Plane], Outlines]] = WeakKeyDictionary()
-
-
-def outlines_at(contents: Contents, frame: int, plane: Plane = (0, 1)) -> Outlines:
-    """The outlines at one time. The few times of `find` are traced once for all the files."""
-    known = {} if contents.tracked else _traced.setdefault(contents, {})
-    if (frame, plane) not in known:
-        label = np.atleast_2d(contents.raster("label", frame))
-        known[frame, plane] = outlines(label, contents.drawn_axes, plane)
-    return known[frame, plane]
 
 
 def outlines(label: np.ndarray, axes: Sequence[Axis], plane: Plane = (0, 1)) -> Outlines:
@@ -97,6 +85,17 @@ def clipped(shape: BaseGeometry, *bounds: float) -> BaseGeometry:
     parts = shapely.get_parts(shape.intersection(shapely.box(*bounds)))
     polygons = [part for part in parts if part.area > 0]
     return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+
+
+def boundaries(shape: BaseGeometry) -> list[np.ndarray]:
+    """The closed rings of a shape, with holes running against their shells."""
+    polygons = shapely.get_parts(shapely.orient_polygons(shape))
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
+
+
+def seam_grid(period: float) -> float:
+    """A `grid` for `recut` that is too fine to be seen."""
+    return float(10 ** np.floor(np.log10(period) - 7))
 
 
 def recut(shape: BaseGeometry, axis: int, low: float, period: float, grid: float) -> BaseGeometry:

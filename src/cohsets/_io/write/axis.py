@@ -1,0 +1,40 @@
+"""The directions of a result's raster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One direction of the raster: `size` equal cells from `low` to `high`."""
+
+    name: str
+    low: float
+    high: float
+    size: int
+    periodic: bool
+
+    @property
+    def length(self) -> float:
+        return self.high - self.low
+
+    @property
+    def step(self) -> float:
+        return self.length / self.size
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def period(self) -> float:
+        """The shift that names the same place, or 0. Longitude has one even on a small raster."""
+        return 360.0 if self.name == "lon" else self.length * self.periodic
+
+    def fold(self, cells: np.ndarray) -> np.ndarray:
+        """The cells that stand in for those beyond the ends."""
+        return cells % self.size if self.periodic else cells.clip(0, self.size - 1)
+
+
+ACROSS = Axis("", 0.0, 1.0, 1, False)
