@@ -1,13 +1,11 @@
 """A part of a velocity field, so that a small region of a large file holds little in memory."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from cohsets._dynamics.data import VelocityField
+from cohsets._dynamics.data import Frames, Nodes, VelocityField
 from cohsets._dynamics.splines import MARGIN
 from cohsets._geometry.domain import Domain
 
@@ -27,9 +25,33 @@ def cut_field(field: VelocityField, spacing: np.ndarray, domain: Domain) -> Velo
             indices.append(np.arange(len(axis)))
     if all(new is old for new, old in zip(axes, field.axes, strict=True)):
         return field
-    read = functools.partial(_read_part, field.read, (slice(None), *np.ix_(*indices)))
-    return dataclasses.replace(field, axes=tuple(axes), periodic=tuple(periodic), read=read)
+    block = tuple(indices)
+    return dataclasses.replace(
+        field,
+        axes=tuple(axes),
+        periodic=tuple(periodic),
+        read=part_of(field.read, block),
+        height=field.height and part_of(field.height, block),
+        causes=field.causes and part_of(field.causes, block),
+    )
 
 
-def _read_part(read: Callable[[int], np.ndarray], nodes: Any, index: int) -> np.ndarray:
-    return read(index)[nodes]
+def part_of(read: Callable[[int], np.ndarray], nodes: Nodes) -> Frames:
+    return read.part(nodes) if isinstance(read, Frames) else _Cropped(read, nodes)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Cropped(Frames):
+    read: Callable[[int], np.ndarray]
+    nodes: Nodes
+
+    def __call__(self, index: int) -> np.ndarray:
+        return self.read(index)[..., *np.ix_(*self.nodes)]
+
+    def part(self, nodes: Nodes) -> Frames:
+        return _Cropped(self.read, nested(self.nodes, nodes))
+
+
+def nested(outer: Nodes, inner: Nodes) -> Nodes:
+    """A block of a block, as a block of the whole grid."""
+    return tuple(whole[own] for whole, own in zip(outer, inner, strict=True))

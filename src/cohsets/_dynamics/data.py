@@ -1,11 +1,31 @@
 """The two forms in which outside data enter: velocity on an even grid, and tracks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cohsets._clock import Clock
+
+Nodes = tuple[np.ndarray, ...]
+"""A block of a grid, as the indices of its nodes along each axis; they wrap at a seam."""
+
+
+class Frames(ABC):
+    """A function of the time index that can read a block of nodes without reading the rest."""
+
+    @abstractmethod
+    def __call__(self, index: int) -> np.ndarray:
+        """The values at one time, with the grid's axes last."""
+
+    @abstractmethod
+    def part(self, nodes: Nodes) -> "Frames":
+        """The same values, to the bit, at these nodes only. Nothing is read yet."""
+
+    def stamp(self, index: int) -> bytes | None:
+        """Bytes that change whenever the values might, if that is known without reading them."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -47,6 +67,17 @@ class VelocityField:
     """Units of the axes off the sphere, such as "km"."""
     clock: Clock = field(default_factory=Clock)
     provenance: Provenance = field(default_factory=Provenance)
+    medium: str = ""
+    """One of "air", "sea" and "ice", or empty if unknown."""
+    height: Callable[[int], np.ndarray] | None = None
+    """Sea-surface height in metres at `times[i]`, shape (nx, ny), if the source has it."""
+    causes: Callable[[int], np.ndarray] | None = None
+    """What a missing velocity at `times[i]` would mean, shape (nx, ny[, nz]): `EDGE`, `LAND` or
+    `GAP` where the reader knows, and 0 where `coverage` is to tell from the data."""
+
+    def stamp(self, index: int) -> bytes | None:
+        """A key for `read(index)` that costs no reading, or None if only the values can tell."""
+        return self.read.stamp(index) if isinstance(self.read, Frames) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +95,5 @@ class TrackTable:
     length_units: str = "1"
     clock: Clock = field(default_factory=Clock)
     provenance: Provenance = field(default_factory=Provenance)
+    ids: np.ndarray | None = None
+    """The name of each track, as text, shape (tracks,). Pieces of a cut track share a name."""

@@ -81,7 +81,8 @@ def _release_abandoned() -> None:
 
 def _open(source: Source) -> Store:
     if isinstance(source, InMemory):
-        return _from_xarray(source.dataset, source.name)
+        data = source.dataset
+        return data if isinstance(data, Store) else _from_xarray(data, source.name)
     path = Path(source.path)
     try:
         if source.format == "NetCDF 3":

@@ -9,23 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.files.formats import BINARY_NAME, holds_arrays, is_own_output, is_zarr, sniff
 from cohsets._io.read.request import Log, listing
 
 MOST_FILES = 200_000
-_BINARY = re.compile(r"\.(nc[34]?|cdf|netcdf|h5|hdf5?|gri?b[12]?|zarr)$", re.IGNORECASE)
-_TEXT = re.compile(r"\.(csv|tsv|txt|dat)$", re.IGNORECASE)
+_BINARY = re.compile(BINARY_NAME + "$", re.IGNORECASE)
+_BACKUP = re.compile(BINARY_NAME + r"\W", re.IGNORECASE)
+_TABLE = re.compile(r"\.(csv|tsv)(\.gz|\.bz2)?$", re.IGNORECASE)
+_WORKSPACE = re.compile(r"\.(mat|parquet|pq)$", re.IGNORECASE)
+_TEXT = re.compile(r"\.(csv|tsv|txt|dat|vec|tec)(\.gz|\.bz2)?$", re.IGNORECASE)
 _NOT_DATA = re.compile(r"readme|licen[cs]e|~\$", re.IGNORECASE)
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_UNREADABLE = {
-    b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
-    b"BZh": "is compressed with bzip2. Unpack it first.",
-    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save the sheet as CSV.",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the sheet as CSV.",
-    b"\x0e\x03\x13\x01": "is HDF4. Convert it to NetCDF.",
-    b"MATLAB": "is a MATLAB file. Load it in Python and pass the arrays.",
-    b"\x93NUMPY": "is a NumPy file. Load it in Python and pass the arrays.",
-    b"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull`.",
-}
+_SIDECAR = re.compile(
+    r"^(readme|licen[cs]e)|\.(txt|idx|inv|ctl|md5|sha\d*|log|md|json|ya?ml|py|sh)$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -65,45 +61,62 @@ Source = File | InMemory
 
 
 def find_sources(source: Any, log: Log) -> list[Source]:
-    """Expand a path, folder, pattern, Dataset, or a list of them."""
+    """Expand a path, folder, pattern, Dataset, DataFrame, or a list of them."""
     single = isinstance(source, str | bytes | os.PathLike) or hasattr(source, "dims")
+    single = single or _is_frame(source) or not isinstance(source, Iterable)
     found: dict[object, Source] = {}
-    for item in [source] if single or not isinstance(source, Iterable) else source:
-        if hasattr(item, "data_vars"):
-            found[id(item)] = InMemory(item)
-        elif isinstance(item, str | bytes | os.PathLike):
-            found |= _files(os.fsdecode(item), log)
-        else:
-            raise CohsetsError(
-                f"Cannot read a {type(item).__name__}. Give a path, a folder, a pattern such as "
-                "'data/*.nc', or an xarray Dataset that holds both velocity components."
-            )
+    paths: list[Path] = []
+    try:
+        for item in [source] if single else source:
+            if hasattr(item, "data_vars"):
+                found[id(item)] = InMemory(item)
+            elif _is_frame(item):
+                found[id(item)] = InMemory(item, "the table", "DataFrame")
+            elif isinstance(item, str | bytes | os.PathLike):
+                paths += _expand(os.fsdecode(item), log)
+            else:
+                raise CohsetsError(
+                    f"Cannot read a {type(item).__name__}. Give a path, a folder, a pattern such "
+                    "as 'data/*.nc', or an xarray Dataset that holds both velocity components."
+                )
+        for path in _data_among(paths, log):
+            found[path.resolve()] = File(str(path.absolute()), sniff(path), _stamp(path))
+    except OSError as error:
+        raise CohsetsError(
+            f"{error.filename or source} cannot be opened: {error.strerror}. "
+            "Check the path and its permissions."
+        ) from error
     if not found:
         raise CohsetsError("No input was given. Name at least one file or folder.")
     return list(found.values())
 
 
-def _files(text: str, log: Log) -> dict[object, Source]:
+def _is_frame(item: Any) -> bool:
+    return hasattr(item, "columns") and hasattr(item, "dtypes")
+
+
+def _data_among(paths: list[Path], log: Log) -> list[Path]:
+    """Leave out what a pattern sweeps up with the data: earlier results, indices and notes."""
+    data = [path for path in paths if not is_own_output(path)]
+    if not data:
+        if any(path.suffix.lower() != ".csv" for path in paths):
+            raise CohsetsError(
+                f"{paths[0].parent if len(paths) > 1 else paths[0]} is a result of cohsets, not "
+                "a flow. Give the data that it was made from, or open it with `cohsets.load`."
+            )
+        return paths
+    sidecars = {path for path in data if _SIDECAR.search(path.name) and not holds_arrays(path)}
+    if sidecars and any(holds_arrays(path) or is_zarr(path) for path in data):
+        log.note(f"Did not read {listing(sorted(path.name for path in sidecars), 3)}.")
+        return [path for path in data if path not in sidecars]
+    return data
+
+
+def _expand(text: str, log: Log) -> list[Path]:
     if re.match(r"(\[.*\])?[a-z][a-z0-9+.-]+(://|::)", text, re.IGNORECASE):
         raise CohsetsError(
             f"{text} is a URL, and cohsets downloads nothing. Save the data and give their path."
         )
-    try:
-        paths = _expand(text, log)
-        if len(paths) > MOST_FILES:
-            raise CohsetsError(
-                f"{text} holds {len(paths):,} files, and the limit is {MOST_FILES:,}. "
-                "Narrow it with a pattern such as 'folder/2006*.nc'."
-            )
-        return {p.resolve(): File(str(p.absolute()), _sniff(p), _stamp(p)) for p in paths}
-    except OSError as error:
-        raise CohsetsError(
-            f"{error.filename or text} cannot be opened: {error.strerror}. "
-            "Check the path and its permissions."
-        ) from error
-
-
-def _expand(text: str, log: Log) -> list[Path]:
     path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on "~typo")
     if text and path.exists():
         matches = [path]
@@ -116,63 +129,44 @@ def _expand(text: str, log: Log) -> list[Path]:
     paths = []
     for match in matches:
         inside = _folder(match, log) if match.is_dir() else [match]
+        if not inside and is_own_output(match / "result.nc"):
+            inside = [match / "result.nc"]
         if not inside:
             raise CohsetsError(
-                f"The folder {match} holds no .nc, .zarr, .grib or .csv files. Name the files, "
-                "or give a pattern such as 'folder/*'."
+                f"The folder {match} holds no NetCDF, Zarr, GRIB, MATLAB, Parquet or CSV files. "
+                "Name the files, or give a pattern such as 'folder/*'."
             )
         paths += inside
+    if len(paths) > MOST_FILES:
+        raise CohsetsError(
+            f"{text} holds {len(paths):,} files, and the limit is {MOST_FILES:,}. "
+            "Narrow it with a pattern such as 'folder/2006*.nc'."
+        )
     return paths
 
 
 def _folder(folder: Path, log: Log) -> list[Path]:
     """The data files in a folder or, if it has none, in the folders below it."""
-    if _is_zarr(folder):
+    if is_zarr(folder):
         return [folder]
-    entries = sorted(p for p in folder.iterdir() if not p.name.startswith("."))
-    binary = [p for p in entries if _BINARY.search(p.name)]
+    entries = sorted(p for p in folder.iterdir() if p.name[0] != "." and not is_own_output(p))
+    named = {p for p in entries if _BINARY.search(p.name)}
+    # GRIB and model output often have no extension; a.nc.bak beside a.nc is not more data.
+    others = (p for p in entries if p not in named and not (named and _BACKUP.search(p.name)))
+    binary = sorted(named | {p for p in others if os.access(p, os.R_OK) and holds_arrays(p)})
     text = [p for p in entries if _TEXT.search(p.name) and not _NOT_DATA.match(p.name)]
-    tables = [p for p in text if p.suffix.lower() in (".csv", ".tsv")]
-    chosen = binary or tables or text
-    if unused := sorted(set(text) - set(chosen)):
+    tables = [p for p in text if _TABLE.search(p.name)]
+    workspaces = [p for p in entries if _WORKSPACE.search(p.name)]
+    chosen = binary or tables or workspaces or text
+    # A failed download among files with no extension differs from them only in its digits.
+    forms = {re.sub(r"\d+", "0", p.name) for p in chosen}
+    chosen = [p for p in entries if re.sub(r"\d+", "0", p.name) in forms]
+    if unused := sorted({*text, *workspaces} - set(chosen)):
         log.note(f"Did not read {listing((p.name for p in unused), 3)} in {folder.name}.")
     below = (p for p in entries if p.is_dir() and not p.is_symlink())
     return chosen or [path for p in below for path in _folder(p, log)]
 
 
-def _is_zarr(path: Path) -> bool:
-    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zmetadata"))
-
-
 def _stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
-
-
-def _sniff(path: Path) -> str:
-    """The format, from the first bytes: a failed download keeps the name that was asked for."""
-    if path.is_dir():
-        return "Zarr"
-    if path.exists() and not path.is_file():
-        raise CohsetsError(f"{path} is a pipe or a device. Save the data to a file first.")
-    with path.open("rb") as stream:
-        head = stream.read(4096)
-    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-        return "NetCDF 3"
-    for start, complaint in _UNREADABLE.items():
-        if head.startswith(start):
-            raise CohsetsError(f"{path.name} {complaint}")
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        return "NetCDF 4"
-    if re.search(rb"GRIB...[\x01\x02]", head[:256], re.DOTALL):
-        return "GRIB"
-    text = head.lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    if not head:
-        cause = "is empty"
-    elif text.startswith((b"<!doctype", b"<html", b"<?xml", b"<head", b"<body", b"<error")):
-        cause = "is a web page (HTML or XML), probably a server's error or login page, not data"
-    elif _BINARY.search(path.name):
-        cause = f"is not NetCDF, Zarr or GRIB: it starts with {head[:24]!r}"
-    else:
-        return "CSV"
-    raise CohsetsError(f"{path.name} {cause}. Download or export it again.")
