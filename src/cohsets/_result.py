@@ -6,6 +6,8 @@ Drawing modules are imported where they are used, since Matplotlib is slow to im
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +19,8 @@ from cohsets._io.write import folder as folders
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.netcdf import read_netcdf, write_netcdf
 from cohsets._io.write.tables import events_table, members_table, sets_table, write_csv
-from cohsets._viz import summary
+from cohsets._runtime.files import expanded
+from cohsets._viz import remarks, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +46,7 @@ class Result:
         return summary.as_text(self._contents)
 
     def __repr__(self) -> str:
-        return f"<cohsets.Result: {summary.headline(self._contents)}>"
+        return f"<cohsets.Result: {remarks.headline(self._contents)}>"
 
     def _repr_html_(self) -> str:
         return summary.as_html(self._contents)
@@ -102,36 +105,56 @@ class Result:
         self,
         time: Any = None,
         ax: Axes | None = None,
-        backdrop: str | None = "auto",
+        backdrop: str | xr.DataArray | None = "auto",
         *,
         polar: bool | None = None,
+        coastlines: bool = True,
     ) -> Axes:
-        """Draw a map of the sets at one time, with their paths up to then.
+        """Draw a map of the sets and their cores at one time, with their paths up to then.
 
         Args:
             time: A date (a number, if the data have no dates), "start" or "end". The nearest
                 stored time is drawn; by default the first.
             ax: The axes to draw on; by default those of a new figure.
             backdrop: "ftle", "vorticity", "mode", a numbered mode such as "mode 2", or None.
-                "auto" takes the first of these that fills the map.
+                "auto" takes the first of these that fills the map. Or a field of your own on the
+                coordinates of `to_xarray()`, with or without `time`.
             polar: Whether to look down on the pole; by default, when the sets surround one.
+            coastlines: Whether to draw the Earth's coasts on a map in longitude and latitude.
         """
         from cohsets._viz import single
 
         frame = single.frame_at(self._contents, time)
-        drawing = single.choose_map(self._contents, backdrop, polar)
+        drawing = single.choose_map(self._contents, backdrop, polar, coastlines)
+        if drawing.backdrop:
+            drawing.backdrop.field(frame)  # refuses before a figure is made
         ax = ax or single.map_axes(_new_figure(), drawing)
         single.draw_single(ax, drawing, frame)
         return ax
 
     def plot_overview(self) -> Figure:
         """Draw the picture that `save` writes as overview.png."""
-        from cohsets._viz.overview import draw_overview, house_style
+        from cohsets._viz.overview import draw_overview
 
-        with house_style():
-            figure = _new_figure()
-            draw_overview(figure, self._contents)
-        return figure
+        return _new_sheet(draw_overview, self._contents)
+
+    def plot_census(self) -> Figure:
+        """Draw the sets as a population: their density by polarity, sizes, lives and drift.
+
+        With 200 sets or more, this is the overview.
+        """
+        from cohsets._viz.census import check_census, draw_census
+
+        check_census(self._contents)
+        return _new_sheet(draw_census, self._contents)
+
+    def save_overview(self, path: str | os.PathLike[str]) -> Path:
+        """Write the overview for print, as a .pdf, .svg or .png file; return its path."""
+        from cohsets._viz.overview import draw_overview
+        from cohsets._viz.sheet import write_figure
+
+        write_figure(partial(draw_overview, contents=self._contents), path := expanded(path))
+        return path
 
     def plot_spectrum(self, ax: Axes | None = None) -> Axes:
         """Draw the singular values. From `track`, their median and range over the windows."""
@@ -157,16 +180,17 @@ class Result:
     def animate(
         self,
         path: str | os.PathLike[str],
-        backdrop: str | None = "auto",
+        backdrop: str | xr.DataArray | None = "auto",
         *,
         polar: bool | None = None,
+        coastlines: bool = True,
         fps: float = 4,
     ) -> Path:
         """Write the map of `plot` through time as a GIF of at most 200 frames; return its path."""
         from cohsets._viz import single
 
-        path = Path(path).expanduser()
-        single.write_gif(single.choose_map(self._contents, backdrop, polar), path, fps)
+        path = expanded(path)
+        single.write_gif(single.choose_map(self._contents, backdrop, polar, coastlines), path, fps)
         return path
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -174,7 +198,7 @@ class Result:
 
         An earlier result there is replaced as a whole, or stays whole if saving fails.
         """
-        contents, folder = self._contents, Path(folder).expanduser()
+        contents, folder = self._contents, expanded(folder)
         with folders.replacing(folder, folders.FILES) as staging:
             write_netcdf(contents, staging / "result.nc")
             write_csv(sets_table(contents), contents, staging / "sets.csv")
@@ -198,7 +222,7 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def redraw(path: str | os.PathLike[str]) -> Path:
     """Draw report.html and overview.png again beside a stored result; return the page's path."""
-    path = Path(path).expanduser()
+    path = expanded(path)
     folder = path if path.is_dir() else path.parent
     load(path)  # refuses before anything is made in the folder
     with folders.replacing(folder, ("overview.png", "report.html")) as staging:
@@ -208,17 +232,18 @@ def redraw(path: str | os.PathLike[str]) -> Path:
 
 
 def _result_file(path: str | os.PathLike[str]) -> Path:
-    path = Path(path).expanduser()
+    path = expanded(path)
     if path.is_dir():
         return folders.current(path, "result.nc")
     return folders.current(path.parent, path.name)
 
 
 def _draw(contents: Contents, folder: Path) -> None:
-    from cohsets._viz.overview import write_overview
+    from cohsets._viz.overview import draw_overview
     from cohsets._viz.report.page import write_report
+    from cohsets._viz.sheet import write_preview
 
-    write_overview(contents, folder / "overview.png")
+    write_preview(partial(draw_overview, contents=contents), folder / "overview.png")
     write_report(contents, folder / "report.html")
 
 
@@ -226,6 +251,14 @@ def _new_figure() -> Figure:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(6.4, 4.0), layout="constrained")
+
+
+def _new_sheet(draw: Callable[[Figure, Contents], None], contents: Contents) -> Figure:
+    from cohsets._viz.sheet import house_style
+
+    with house_style():
+        draw(figure := _new_figure(), contents)
+    return figure
 
 
 def _new_axes() -> Axes:

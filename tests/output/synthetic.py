@@ -87,7 +87,9 @@ def build(axes, times, balls, *, periodic=None, clock=DATED, region=None, land=N
     for name in names:
         values = np.array([row[name] for row in rows], kinds.get(name, "f8"))
         variables[f"row_{name}"] = ("row", values, clock if name == "time" else {})
-    settings = {"region": region, "box_size": 0.1}
+    if "lon" in axes:
+        variables["row_radius"][2]["units"] = "km"
+    settings = {"region": region, "box_size": 0.1, "min_coherence": 0.8, "min_compactness": 0.85}
     if events is not None:
         settings |= {"window": "30d", "step": "5d"}
         variables |= {
@@ -230,7 +232,38 @@ def resolved(dataset, coreless=(), doubts=None, misses=()):
     if earth:
         cap = 2 * np.pi * 6371.0**2 * (1 - np.cos(radius / 6371.0))
         variables["row_area"] = ("row", cap, {"units": "km2"})
-        variables["row_radius"] = ("row", radius, {"units": "km"})
     words = {word for text in (doubts or {}).values() for word in text.split(";")}
     meanings = {word: f"What {word} means, and what to do." for word in sorted(words)}
     return dataset.assign(variables).assign_attrs(format_version=2, doubts=json.dumps(meanings))
+
+
+def crowd(count, cells=(180, 90), times=3, tracked=False):
+    """Small eddies that drift west at 3 cm/s: cyclones in the south, anticyclones in the north."""
+    axes = {"lon": (0, 360, cells[0]), "lat": (-90, 90, cells[1])}
+    days = np.arange(times) * 5 * DAY
+    dataset = build(axes, days, [], periodic=[True, False], events=[] if tracked else None)
+    random = np.random.default_rng(0)
+    lon, lat = (
+        random.uniform(0, 360, count),
+        np.degrees(np.arcsin(random.uniform(-0.9, 0.9, count))),
+    )
+    sets, frames = np.divmod(np.arange(count * times), times)
+    if tracked:
+        sets, frames = (each[frames <= sets % times] for each in (sets, frames))
+    west = 0.03e-3 * days[frames] / KM_PER_DEGREE / np.cos(np.radians(lat[sets]))
+    rows = {name: np.full(len(sets), 0.9) for name in dataset if name.startswith("row_")} | {
+        "row_set": (sets + 1).astype("i4"),
+        "row_time": days[frames],
+        "row_lon": (lon[sets] - west) % 360,
+        "row_lat": lat[sets],
+        "row_radius": 25 + random.gamma(3, 10, count)[sets],
+        "row_coherence": random.uniform(0.8, 1, len(sets)),
+        "row_rotation": np.full(len(sets), -1, "i1"),
+    }
+    variables = {name: ("row", values, dataset[name].attrs) for name, values in rows.items()}
+    curve = (("set", "level"), np.tile(np.linspace(0.5, 1, 20), (count, 1)))
+    variables |= {"curve_area": curve, "curve_coherence": curve}
+    variables |= {"set": np.arange(1, count + 1, dtype="i4"), "score": ("set", np.ones(count))}
+    doubts = dict.fromkeys(range(7, count, 7), "edge")
+    dataset = dataset.drop_dims(["row", "set"]).assign(variables)
+    return resolved(dataset, coreless=range(1, count, 3), doubts=doubts)

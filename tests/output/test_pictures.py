@@ -24,7 +24,7 @@ def axes():
 
 
 def texts(artist):
-    return {text.get_text(): text.get_position() for text in artist.texts}
+    return {text.get_text(): getattr(text, "xy", text.get_position()) for text in artist.texts}
 
 
 @pytest.mark.parametrize("name", ["tracks", "vortex", "circle", "cube"])
@@ -66,7 +66,7 @@ def test_the_nearest_time_is_drawn(time):
         (synthetic.rings, {"time": 3}, "not a date"),
         (synthetic.torus, {"time": 2.5}, "from 0 to 2"),
         (synthetic.torus, {"polar": True}, "needs longitude"),
-        (synthetic.cube, {"backdrop": "vorticity"}, "'ftle', 'mode 1', 'mode 2', None"),
+        (synthetic.cube, {"backdrop": "vorticity"}, "'ftle', 'mode 1', 'mode 2', None, or"),
     ],
 )
 def test_plot_refuses(make, options, message):

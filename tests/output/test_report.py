@@ -107,7 +107,8 @@ def test_every_view_draws_the_sets(show, name, views):
     assert page.locator("#view option").count() == views
     for view in range(views):
         page.select_option("#view", index=view, force=True)
-        assert numbers(page, "#map .set") == numbers(page, "#map .path") == [1, 2]
+        assert numbers(page, "#map .set") == [1, 2]
+        assert page.locator("#map .path").count() == 2
 
 
 def test_nothing_found_and_no_backdrop(show):

@@ -98,8 +98,8 @@ def test_summary_has_a_line_per_set():
     result = Result(synthetic.rings())
     lines = str(result).splitlines()
     assert lines[1] == "4 coherent sets from 2006-01-01 to 2006-04-01 (90d)"
-    assert " ".join(lines[5].split()) == "2 -2.00 -32.50 88.96 anticlockwise 0.940 0.910 0.200"
-    assert lines[-1] == "Mass lost: 12.5% through the edges, 0.4% to land."
+    assert " ".join(lines[5].split()) == "2 -2.00 -32.50 88.96 anticyclonic 0.940 0.910 0.200"
+    assert lines[-1] == "Mass lost: 12.5% through the edges, 0.4% to land or missing data."
     assert (len(result), result.singular_values.shape) == (4, (14,))
 
 
@@ -107,7 +107,7 @@ def test_summary_of_nothing_and_of_very_many():
     assert "No coherent set found" in str(Result(synthetic.rings(count=0)))
     balls = [((x,), (x,), 0.4) for x in np.arange(300) + 0.5]
     text = str(Result(synthetic.build({"x": (0, 300, 300)}, [0, 1], balls)))
-    assert "and 280 more" in text
+    assert "and 290 more" in text
     assert len(text.splitlines()) < 32
 
 

@@ -100,12 +100,20 @@ def demo(
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result.")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result.")],
+    figure: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write only the overview, for print: .pdf, .svg or .png."
+        ),
+    ] = None,
+) -> None:
     """Draw report.html and overview.png again from a stored result."""
     with speaking():
-        from cohsets._result import redraw
+        from cohsets._result import load, redraw
 
-        print(plain(str(redraw(folder))))
+        print(plain(str(load(folder).save_overview(figure) if figure else redraw(folder))))
 
 
 @app.command()

@@ -1,55 +1,51 @@
 """The fields that sets can be drawn over, with quiet colours and one scale for all times."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 
 from cohsets._errors import CohsetsError
 from cohsets._io.write.contents import Contents, spread
-from cohsets._viz.views import View
+from cohsets._viz.views import MapView
 
 # White is kept for where a field is unknown.
 _GREYS = LinearSegmentedColormap.from_list("ridges", ["#F3F6F9", "#E3E7EB", "#868F98"])
-_SIGNED = LinearSegmentedColormap.from_list("signed", ["#7FA3C4", "#F5F5F3", "#CF9A7C"])
+SEQUENTIAL = LinearSegmentedColormap.from_list("plain", ["#6F86A8", "#9CC7BD", "#F6F1CF"])
+SIGNED = LinearSegmentedColormap.from_list("signed", ["#7FA3C4", "#F5F5F3", "#CF9A7C"])
 _SAMPLED_TIMES = 5
 _MOST_MODES = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Backdrop:
-    """A field on (time, space). `name` is the user's word for it."""
+    """A field on the raster at each of `frames`. `name` is the user's word for it."""
 
     name: str
     caption: str
-    variable: str
-    rank: tuple[int, ...] = ()
-    factor: float = 1.0
+    field: Callable[[int], np.ndarray]
+    frames: Sequence[int]
+    colours: Colormap
 
-    @property
-    def colours(self) -> Colormap:
-        return _GREYS if self.variable == "ftle" else _SIGNED
-
-    def field(self, contents: Contents, frame: int) -> np.ndarray:
-        return self.factor * contents.raster(self.variable, frame, *self.rank)
-
-    def sample(self, view: View) -> np.ndarray:
+    def sample(self, view: MapView) -> np.ndarray:
         """Coarse images at a few times, the first and the last among them."""
-        frames = spread(len(view.contents.times), _SAMPLED_TIMES)
-        return np.array([view.image(self.field(view.contents, frame), 100) for frame in frames])
+        frames = [self.frames[k] for k in spread(len(self.frames), _SAMPLED_TIMES)]
+        return np.array([view.image(self.field(frame), 100) for frame in frames])
 
-    def limits(self, view: View) -> tuple[float, float]:
+    def limits(self, view: MapView) -> tuple[float, float]:
         """The ends of the colour scale, which a few extreme cells do not stretch."""
         values = self.sample(view)
         values = values[np.isfinite(values)]
         if not values.size:
             return 0.0, 1.0
         low, high = np.quantile(values, [0.02, 0.99])
-        if self.variable != "ftle":
+        if signed := self.colours is SIGNED:
             high = np.quantile(abs(values), 0.995)
             low = -high
         if high <= low:
-            return float(low - (self.variable != "ftle")), float(low + 1)
+            return float(low - signed), float(low + 1)
         digits = 1 - int(np.floor(np.log10(high - low)))
         return round(float(low), digits) + 0.0, round(float(high), digits)
 
@@ -57,20 +53,28 @@ class Backdrop:
 def available(contents: Contents, most_modes: int | None = _MOST_MODES) -> list[Backdrop]:
     """The backdrops that the result holds, in order of preference."""
     factor, per = (86400.0, " (per day)") if contents.clock.in_seconds else (1.0, "")
+    frames = range(len(contents.times))
+
+    def rate(name: str, frame: int) -> np.ndarray:
+        return factor * contents.raster(name, frame)
+
+    def mode(rank: int, frame: int) -> np.ndarray:
+        return contents.raster("mode", frame, rank)
+
     found = [
-        Backdrop(name, caption + per, name, factor=factor)
-        for name, caption in (("ftle", "FTLE"), ("vorticity", "Vorticity"))
+        Backdrop(name, caption + per, partial(rate, name), frames, colours)
+        for name, caption, colours in (("ftle", "FTLE", _GREYS), ("vorticity", "Vorticity", SIGNED))
         if name in contents.dataset
     ]
     if "mode" in contents.dataset:
         ranks = contents.dataset["rank"].values if "rank" in contents.dataset.coords else None
         numbers = range(1, contents.dataset.sizes["rank"] + 1) if ranks is None else ranks
-        modes = [Backdrop(f"mode {n}", f"Mode {n}", "mode", (k,)) for k, n in enumerate(numbers)]
-        found += modes[:most_modes]
+        for k, n in list(enumerate(numbers))[:most_modes]:
+            found.append(Backdrop(f"mode {n}", f"Mode {n}", partial(mode, k), frames, SIGNED))
     return found
 
 
-def choose_backdrop(view: View, name: str | None) -> Backdrop | None:
+def choose_backdrop(view: MapView, name: str | None) -> Backdrop | None:
     """The backdrop of that name; for "auto", the first that fills the view about as well as any."""
     if name is None:
         return None
@@ -79,15 +83,15 @@ def choose_backdrop(view: View, name: str | None) -> Backdrop | None:
     offered = {backdrop.name: backdrop for backdrop in available(view.contents, None)}
     if name == "mode":
         name = next((key for key in offered if key.startswith("mode")), name)
-    if name not in offered:
+    if not isinstance(name, str) or name not in offered:
         raise CohsetsError(
             f"This result has no backdrop {name!r}. "
-            f"Choose from {', '.join(map(repr, ['auto', *offered, None]))}."
+            f"Choose from {', '.join(map(repr, ['auto', *offered, None]))}, or give a DataArray."
         )
     return offered[name]
 
 
-def _constant(backdrop: Backdrop, view: View) -> bool:
+def _constant(backdrop: Backdrop, view: MapView) -> bool:
     """As the first mode of a closed system is."""
     if not backdrop.name.startswith("mode"):
         return False
@@ -96,7 +100,7 @@ def _constant(backdrop: Backdrop, view: View) -> bool:
     return bool(len(values) and np.ptp(values) < 0.05 * np.abs(values).max())
 
 
-def _fullest(view: View) -> Backdrop | None:
+def _fullest(view: MapView) -> Backdrop | None:
     offered = [each for each in available(view.contents, 2) if not _constant(each, view)]
     if len(view.contents.axes) == 1:  # on a line, the mode shows why the set is where it is
         offered.sort(key=lambda each: not each.name.startswith("mode"))

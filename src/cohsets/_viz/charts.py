@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.tables import events_table
 from cohsets._viz.style import FAINT, INK, MUTED, NOTHING_FOUND, PALETTE, colour
-from cohsets._viz.summary import per_set
+from cohsets._viz.table import per_set
 
 _MOST_CURVES = len(PALETTE)
 _MOST_BARS = 16
@@ -70,7 +70,7 @@ def draw_spectrum(ax: Axes, contents: Contents) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(axis="y", useOffset=False)
-    _finish(ax, "Index", "Singular value")
+    finish(ax, "Index", "Singular value")
 
 
 def draw_thresholds(ax: Axes, contents: Contents) -> None:
@@ -80,7 +80,7 @@ def draw_thresholds(ax: Axes, contents: Contents) -> None:
     if contents.count:
         title = "Set" if contents.count <= _MOST_CURVES else f"Best of {contents.count:,} sets"
         ax.legend(title=title, frameon=False, ncols=2, fontsize="small")
-    _finish(ax, area_caption(contents), "Coherence", empty=not contents.count)
+    finish(ax, area_caption(contents), "Coherence", empty=not contents.count)
 
 
 def area_caption(contents: Contents) -> str:
@@ -101,7 +101,7 @@ def draw_proof(ax: Axes, contents: Contents) -> None:
     spare = max(0, 5 - len(numbers)) / 2 + 0.6
     ax.set(xlim=(-spare, len(numbers) - 1 + spare), ylim=(0, 1), yticks=[0, 0.5, 1])
     caption = "Set" if contents.count <= _MOST_BARS else f"Set (the best of {contents.count:,})"
-    _finish(ax, caption, "Test points retained", empty=not numbers)
+    finish(ax, caption, "Test points retained", empty=not numbers)
 
 
 def draw_lives(ax: Axes, contents: Contents, most: int = _MOST_LIVES) -> None:
@@ -132,7 +132,7 @@ def draw_lives(ax: Axes, contents: Contents, most: int = _MOST_LIVES) -> None:
     )
     ax.set_yticks(list(lives)[:: 1 + int(12 * len(lives) / height)])
     caption = "Set" if contents.count <= most else f"Set (best {most} of {contents.count:,})"
-    _finish(ax, "" if contents.clock.dated else "Time", caption, empty=not lives)
+    finish(ax, "" if contents.clock.dated else "Time", caption, empty=not lives)
 
 
 def _draw_events(ax: Axes, contents: Contents, numbers: list[int], size: float) -> None:
@@ -157,7 +157,7 @@ def _draw_events(ax: Axes, contents: Contents, numbers: list[int], size: float) 
         )
 
 
-def _finish(ax: Axes, xlabel: str, ylabel: str, empty: bool = False) -> None:
+def finish(ax: Axes, xlabel: str, ylabel: str, empty: bool = False) -> None:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     if empty:

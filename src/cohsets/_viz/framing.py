@@ -5,21 +5,18 @@ import numpy as np
 from cohsets._errors import CohsetsError
 from cohsets._io.write.axis import Axis
 from cohsets._io.write.contents import Contents, spread
-from cohsets._viz.views import FlatView, PolarView, Span, View
+from cohsets._viz.views import FlatView, MapView, PolarView, Span
 
 _SAMPLED_TIMES = 24
 _MARGIN = 0.08
 
 
-def choose_views(contents: Contents, polar: bool | None = None) -> list[View]:
+def choose_views(contents: Contents, polar: bool | None = None) -> list[MapView]:
     """The views that suit a result, best first. `polar` insists on a polar view or a flat one."""
     if polar and not contents.geographic:
         raise CohsetsError("A polar view needs longitude and latitude. Leave out `polar`.")
     covered = _covered(contents)
-    sought = [np.ones(axis.size, bool) for axis in contents.axes]
-    if contents.region is not None:
-        sought = [_cells(*pair) for pair in zip(contents.axes, contents.region, strict=True)]
-    focus = [a | b for a, b in zip(covered, sought, strict=True)]
+    focus = [a | b for a, b in zip(covered, contents.searched, strict=True)]
     spans = [_span(axis, cells, _MARGIN) for axis, cells in zip(contents.axes, focus, strict=True)]
     if len(spans) == 3:
         return [FlatView(contents, spans, plane) for plane in ((0, 1), (0, 2), (1, 2))]
@@ -54,20 +51,10 @@ def _covered(contents: Contents) -> list[np.ndarray]:
     profiles = []
     for k, axis in enumerate(contents.axes):
         profile = np.moveaxis(covered.T, k, 0).reshape(axis.size, -1).max(axis=1)
-        offsets = contents.rows[axis.name] - axis.low
-        offsets = offsets[np.isfinite(offsets)]
-        offsets = offsets % 360 if axis.name == "lon" else offsets
-        profile[axis.fold((offsets // axis.step).astype(int))] = True
+        centres = (contents.rows if contents.count else contents.misses)[axis.name]
+        profile[axis.cells(centres[np.isfinite(centres)])] = True
         profiles.append(profile)
     return profiles
-
-
-def _cells(axis: Axis, span: Span) -> np.ndarray:
-    low, high = span if axis.periodic else np.clip(span, axis.low, axis.high)
-    first, last = (int((end - axis.low) // axis.step) for end in (low, high))
-    cells = np.zeros(axis.size, bool)
-    cells[axis.fold(np.arange(first, min(last, first + axis.size) + 1))] = True
-    return cells
 
 
 def _span(axis: Axis, cells: np.ndarray, margin: float) -> Span:

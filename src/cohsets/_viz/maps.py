@@ -4,31 +4,48 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.image import AxesImage
-from matplotlib.patches import Circle
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
+from cohsets._io.write.outlines import Outlines
+from cohsets._viz import style
 from cohsets._viz.backdrops import Backdrop
-from cohsets._viz.style import COAST, CROWD, INK, LAND, MUTED, NOTHING_FOUND, colour
-from cohsets._viz.views import FlatView, PolarView, View, anchor, rings
+from cohsets._viz.frames import HALO, draw_frame, draw_scale_bar
+from cohsets._viz.ground import Ground
+from cohsets._viz.strokes import Strokes, anchors
+from cohsets._viz.style import CENSUS, COAST, CROWD, INK, LAND, MISS, MUTED, NO_DATA
+from cohsets._viz.table import senses, set_colours
+from cohsets._viz.views import MapView
 
 _MOST_NUMBERS = 60
 _LONGEST_IMAGE = 1200
-_HALO = [withStroke(linewidth=2.2, foreground="white")]
+_SET_OPACITY, _CORE_OPACITY = 0.36, 0.8
+_HATCH = "/////"
+_DASHES, _DOTS = (0, (3, 2)), (0, (1, 2))
 
 
-class Map:
+class MapDrawing:
     """One view over one backdrop, which can be drawn at any time."""
 
-    def __init__(self, view: View, backdrop: Backdrop | None) -> None:
+    def __init__(
+        self,
+        view: MapView,
+        backdrop: Backdrop | None,
+        ground: Ground | None = None,
+        limits: tuple[float, float] | None = None,
+    ) -> None:
         self.view, self.backdrop, self.contents = view, backdrop, view.contents
-        self.limits = backdrop.limits(view) if backdrop else (0.0, 1.0)
-        self._weight = float(np.clip((CROWD / max(self.contents.count, 1)) ** 0.4, 0.4, 1))
+        self.ground = ground or Ground(view)
+        self.limits = limits or (backdrop.limits(view) if backdrop else (0.0, 1.0))
+        self._colours = set_colours(self.contents)
+        self._weight = float(np.clip((CROWD / max(self.contents.count, 1)) ** 0.4, 0.2, 1))
 
     @property
     def caption(self) -> str:
@@ -47,34 +64,68 @@ class Map:
             image = self._draw_ground(ax, frame)
             if origins and self.contents.count <= CROWD:
                 first = self.view.sets(self.contents.inhabited[0])
-                edges = [colour(number) for number in first]
-                style = {"linewidths": self._weight, "linestyles": [(0, (3, 2))]}
-                _add(ax, first.values(), facecolors="none", edgecolors=edges, zorder=3, **style)
-            _add(
-                ax,
-                shapes.values(),
-                facecolors=[to_rgba(colour(number), 0.42) for number in shapes],
-                edgecolors=[colour(number) for number in shapes],
-                linewidths=1.8 * self._weight,
-                zorder=4,
-            )
+                self._draw_shapes(ax, first, 0, 1, linestyles=[_DASHES], zorder=3)
+            self._draw_shapes(ax, shapes, _SET_OPACITY, 1.8, zorder=4, gid="sets")
+            self._draw_shapes(ax, self.view.cores(frame), _CORE_OPACITY, 0, zorder=4, gid="cores")
             ended = self._draw_paths(ax, frame, shapes, origins)
-            self._draw_numbers(ax, shapes, ended)
-        if isinstance(self.view, PolarView):
-            _frame_polar(ax, self.view, [a for a in ax.get_children() if a not in before])
-        elif isinstance(self.view, FlatView):
-            _frame_flat(ax, self.view)
+            if self.contents.count < CENSUS:
+                self._draw_numbers(ax, shapes, ended)
         if not self.contents.count:
-            plate = {"facecolor": "white", "edgecolor": MUTED, "boxstyle": "round,pad=0.5"}
-            centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-            ax.text(0.5, 0.5, NOTHING_FOUND, color=INK, bbox=plate, zorder=9, **centred)
+            self._draw_misses(ax, frame)
+        self._finish(ax, before)
+        if self.contents.geographic:
+            draw_scale_bar(ax, self.view)
         return image
 
+    def draw_ground(self, ax: Axes, frame: int) -> AxesImage | None:
+        """Draw the map without its sets."""
+        before = set(ax.get_children())
+        image = self._draw_ground(ax, frame)
+        self._finish(ax, before)
+        return image
+
+    def key(self, origins: bool = False) -> list[Artist]:
+        """Legend entries for the marks that `draw` makes."""
+        contents, entries = self.contents, list[Artist]()
+
+        def line(label: str, **look: Any) -> None:
+            entries.append(Line2D([], [], label=label, **{"color": MUTED, "lw": 1} | look))
+
+        def patch(label: str, colour: str, opacity: float, **look: Any) -> None:
+            look = {"facecolor": to_rgba(colour, opacity), "edgecolor": colour} | look
+            entries.append(Patch(label=label, **look))
+
+        if contents.count >= CENSUS:
+            for word in sorted(set(senses(contents).values) - {""}, reverse=True):
+                patch(word, style.SENSES[word], _SET_OPACITY)
+        if contents.cores.owners.size:
+            patch("material core", MUTED, _CORE_OPACITY, linewidth=0)
+        if origins and 0 < contents.count <= CROWD:
+            line("first outline", linestyle=_DASHES)
+        if origins and contents.count:
+            line("path from its start", marker="o", ms=3.5, lw=1.5)
+        if not contents.count and len(contents.misses["time"]):
+            line("missed a criterion", color=MISS, linestyle=_DASHES, lw=1.5)
+        if self.view.region is not None:
+            line("region searched", color=INK, linestyle=_DOTS, lw=0.9)
+        if self.ground.land.size:
+            patch(style.land_name(contents.migrated), LAND, 1)
+        if self.ground.no_data.size:
+            patch("no data", NO_DATA, 0, hatch=_HATCH, linewidth=0)
+        return entries
+
+    def _finish(self, ax: Axes, before: set[Artist]) -> None:
+        draw_frame(ax, self.view, [artist for artist in ax.get_children() if artist not in before])
+
     def _draw_ground(self, ax: Axes, frame: int) -> AxesImage | None:
-        view, image = self.view, None
+        view, ground, image = self.view, self.ground, None
+        # The continents lie under the backdrop, which covers them if the flow does.
+        _add_whole(ax, ground.no_data, "none", NO_DATA, 0, -3, hatch=_HATCH, gid="no-data")
+        _add_whole(ax, ground.continents, LAND, "none", 0, -2)
+        _add_whole(ax, ground.lakes, "white", "none", 0, -1)
         if self.backdrop:
             image = ax.imshow(
-                view.image(self.backdrop.field(self.contents, frame), _LONGEST_IMAGE),
+                view.image(self.backdrop.field(frame), _LONGEST_IMAGE),
                 cmap=self.backdrop.colours,
                 vmin=self.limits[0],
                 vmax=self.limits[1],
@@ -83,15 +134,22 @@ class Map:
                 interpolation="bilinear",
                 interpolation_stage="rgba",
             )
-        if view.land is not None:
-            _add(ax, [view.land], facecolors=LAND, edgecolors=COAST, linewidths=0.5, zorder=1)
+        _add_whole(ax, ground.land, LAND, "none" if ground.on_earth else COAST, 0.5, 1, gid="land")
+        _add_whole(ax, ground.coasts, "none", COAST, 0.5, 1.5, gid="coasts")
         if view.region is not None:
-            style = {"linewidths": 0.9, "linestyles": [(0, (1, 2))], "zorder": 2}
-            _add(ax, [view.region], facecolors="none", edgecolors=INK, **style)
+            _add_whole(ax, [view.region], "none", INK, 0.9, 2, linestyles=[_DOTS])
         return image
 
+    def _draw_shapes(
+        self, ax: Axes, shapes: Outlines, opacity: float, width: float, **look: Any
+    ) -> None:
+        colours = [self._colours[number] for number in shapes]
+        fills = to_rgba_array(colours, opacity)
+        look |= {"facecolors": fills, "edgecolors": colours, "linewidths": width * self._weight}
+        _add(ax, _paths(shapes.values()), **look)
+
     def _draw_paths(
-        self, ax: Axes, frame: int, shapes: dict[int, BaseGeometry], everything: bool
+        self, ax: Axes, frame: int, shapes: Outlines, everything: bool
     ) -> dict[int, np.ndarray]:
         """Draw paths up to this time, and return the ends of those whose set is gone."""
         view, frames = self.view, self.contents.row_frames
@@ -100,7 +158,7 @@ class Map:
             if frame and (everything or number in shapes) and frames[life.start] <= frame:
                 paths[number] = view.line(view.centroids[life][frames[life] <= frame])
         if paths:
-            colours = [colour(number) for number in paths]
+            colours = [self._colours[number] for number in paths]
             lines = LineCollection(list(paths.values()), colors=colours, zorder=5)
             lines.set(linewidth=1.5 * self._weight, capstyle="round", joinstyle="round")
             ax.add_collection(lines, autolim=False)
@@ -108,78 +166,96 @@ class Map:
             ax.scatter(x, y, s=16 * self._weight**2, c=colours, linewidths=0, zorder=5)
         return {number: path[-1] for number, path in paths.items() if number not in shapes}
 
-    def _draw_numbers(
-        self, ax: Axes, shapes: dict[int, BaseGeometry], ended: dict[int, np.ndarray]
-    ) -> None:
+    def _draw_numbers(self, ax: Axes, shapes: Outlines, ended: dict[int, np.ndarray]) -> None:
         across = np.ptp(self.view.xlim) * max(1.0, self.view.shape)
+        places = dict(zip(shapes, anchors(shapes.values()), strict=True)) | ended
         placed: list[tuple[float, float]] = []
-        for number in sorted([*shapes, *ended])[:_MOST_NUMBERS]:
-            style: dict[str, Any] = {"color": colour(number), "fontsize": "small", "va": "bottom"}
-            if number in shapes:
-                x, y = anchor(shapes[number])
-                style = {"color": INK, "fontweight": "bold", "va": "center"}
-                if np.sqrt(shapes[number].area * self.view.aspect) < across / 35:
-                    # The number would hide so small a set.
-                    y += 0.6 * np.sqrt(shapes[number].area / self.view.aspect)
-                    style |= {"fontsize": "small", "va": "bottom"}
-            else:
-                x, y = ended[number]
+        for number in sorted(places)[:_MOST_NUMBERS]:
+            (x, y), look = places[number], dict[str, Any]()
+            if number in ended:
+                look = {"color": self._colours[number], "fontsize": "small", "va": "bottom"}
+            elif np.sqrt(shapes[number].area * self.view.aspect) < across / 35:
+                # The number would hide so small a set.
+                y += 0.6 * np.sqrt(shapes[number].area / self.view.aspect)
+                look = {"fontweight": "bold", "fontsize": "small", "va": "bottom"}
             gaps = (np.hypot(x - a, (y - b) * self.view.aspect) for a, b in placed)
             if np.isfinite(x + y) and all(gap > across / 50 for gap in gaps):
                 placed.append((x, y))
-                style |= {"ha": "center", "zorder": 7, "clip_on": True, "path_effects": _HALO}
-                ax.text(x, y, str(number), **style)
+                _write(ax, (x, y), str(number), **look or {"fontweight": "bold"})
+                if number in shapes and (words := self._cautions(number)):
+                    _write(
+                        ax, places[number], words, (0, -7), va="top", size="x-small", style="italic"
+                    )
 
-    def _draw_line(self, ax: Axes, frame: int, shapes: dict[int, BaseGeometry]) -> None:
+    def _cautions(self, number: int) -> str:
+        """What to write under a set's number. In a crowd, only the figure's notes have room."""
+        words = self.contents.doubts.get(number, []) + ["no core"] * (
+            number in self.contents.coreless
+        )
+        return "\n".join(words) if self.contents.count <= CROWD else ""
+
+    def _draw_misses(self, ax: Axes, frame: int) -> None:
+        """With no set to show: say so, and show the best candidates."""
+        misses = list(self.view.misses(frame).items())[:CROWD]
+        shapes = [shape for _, (_, shape) in misses if shape is not None]
+        _add_whole(ax, shapes, "none", MISS, 1.5, 4, linestyles=[_DASHES], gid="misses")
+        flat = len(self.contents.axes) == 1
+        at = {"xycoords": ax.get_xaxis_transform()} if flat else {}
+        for index, (centre, _) in misses:
+            _write(ax, centre, style.miss_name(index), color=MISS, fontweight="bold", **at)
+        plate = {"facecolor": "white", "edgecolor": MUTED, "boxstyle": "round,pad=0.5"}
+        centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
+        height = 1.0 if misses else 0.5
+        ax.text(
+            0.5 + 0.2 * bool(misses),
+            height,
+            style.NOTHING_FOUND,
+            color=INK,
+            bbox=plate,
+            zorder=9,
+            **centred,
+        )
+
+    def _draw_line(self, ax: Axes, frame: int, shapes: Outlines) -> None:
         """One dimension: the backdrop is a curve, and the sets are bands behind it."""
         bands = ax.get_xaxis_transform()
-        fills = [to_rgba(colour(number), 0.3) for number in shapes]
-        _add(ax, shapes.values(), facecolors=fills, edgecolors="none", transform=bands)
-        for number in list(shapes)[:_MOST_NUMBERS]:
-            x = anchor(shapes[number])[0]
+        self._draw_shapes(ax, shapes, 0.3, 0, transform=bands)
+        for number, (x, _) in list(zip(shapes, anchors(shapes.values()), strict=True))[
+            :_MOST_NUMBERS
+        ]:
             ax.text(x, 0.97, str(number), transform=bands, ha="center", va="top", weight="bold")
         if self.backdrop:
-            values = self.view.image(self.backdrop.field(self.contents, frame), 4000)[0]
+            values = self.view.image(self.backdrop.field(frame), 4000)[0]
             edges = np.linspace(*self.view.xlim, values.size + 1)
             ax.stairs(values, edges, baseline=None, color=INK, linewidth=1.2)
             ax.margins(y=0.16)
-            ax.set_ylabel(self.caption)
+            ax.set_ylabel(self.caption, parse_math=False)
         else:
             ax.set_yticks([])
 
 
-def _add(ax: Axes, shapes: Iterable[BaseGeometry], **style: Any) -> None:
-    paths = [
-        Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape)))
-        for shape in shapes
-    ]
+def _write(ax: Axes, at: Any, text: str, offset: tuple[int, int] = (0, 0), **look: Any) -> None:
+    usual = {"color": INK, "ha": "center", "va": "center", "zorder": 7, "path_effects": HALO}
+    look = usual | {"textcoords": "offset points", "parse_math": False} | look
+    ax.annotate(text, tuple(at), offset, **look)
+
+
+def _paths(shapes: Iterable[BaseGeometry]) -> list[Path]:
+    strokes = Strokes.of(shapes)
+    codes = np.where(strokes.begins, Path.MOVETO, Path.LINETO)
+    return [Path(strokes.points[span], codes[span]) for span in strokes.spans()]
+
+
+def _add(ax: Axes, paths: list[Path], **look: Any) -> None:
     if paths:
-        ax.add_collection(PathCollection(paths, joinstyle="round", **style), autolim=False)
+        collection = PathCollection(paths, joinstyle="round", capstyle="round", **look)
+        ax.add_collection(collection, autolim=False)
 
 
-def _frame_flat(ax: Axes, view: FlatView) -> None:
-    ticks = view.ticks(0)
-    ax.set_xticks(list(ticks), list(ticks.values()))
-    ax.set_xlim(view.xlim)
-    if not view.contents.geographic:
-        ax.set_xlabel(view.contents.heading(view.x.name), parse_math=False)
-        if view.y.name:
-            ax.set_ylabel(view.contents.heading(view.y.name), parse_math=False)
-    if ticks := view.ticks(1):
-        ax.set_yticks(list(ticks), list(ticks.values()))
-        ax.set_ylim(view.ylim)
-        ax.set_aspect(view.aspect)
-
-
-def _frame_polar(ax: Axes, view: PolarView, drawn: list[Any]) -> None:
-    rim = Circle((0, 0), 1, fill=False, edgecolor=INK, linewidth=0.8, zorder=8)
-    ax.add_patch(rim)
-    for artist in drawn:
-        artist.set_clip_path(rim)
-    lines, labels = view.graticule()
-    ax.add_collection(LineCollection(lines, colors=MUTED, linewidths=0.4, alpha=0.6, zorder=2))
-    for x, y, text in labels:
-        label = ax.text(x, y, text, ha="center", va="center", fontsize="small", color=MUTED)
-        label.set(zorder=6, path_effects=_HALO)
-    ax.set(xlim=(-1.14, 1.14), ylim=(-1.14, 1.14), aspect=1)
-    ax.set_axis_off()
+def _add_whole(
+    ax: Axes, shapes: Any, fill: str, edge: str, width: float, zorder: float, **look: Any
+) -> None:
+    """Shapes as one path, so that no hairline shows where they meet."""
+    if paths := _paths(shapes):
+        look |= {"facecolors": fill, "edgecolors": edge, "linewidths": width, "zorder": zorder}
+        _add(ax, [Path.make_compound_path(*paths)], **look)

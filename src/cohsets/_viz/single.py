@@ -1,11 +1,11 @@
 """One map with its title and colour scale, as a picture or as the frames of a GIF."""
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -15,21 +15,28 @@ from cohsets._errors import CohsetsError
 from cohsets._io.options import parse_time
 from cohsets._io.write.contents import Contents, spread
 from cohsets._io.write.folder import explained
+from cohsets._runtime.files import ScratchFolder
 from cohsets._viz.backdrops import choose_backdrop
 from cohsets._viz.framing import choose_views
-from cohsets._viz.maps import Map
-from cohsets._viz.overview import house_style, rendered
+from cohsets._viz.ground import Ground
+from cohsets._viz.maps import MapDrawing
+from cohsets._viz.sheet import house_style, rendered
+from cohsets._viz.supplied import supplied_backdrop
 
 _MOST_FRAMES = 200
 _SCALE_SHARES: dict[str, Any] = {"fraction": 0.025, "pad": 0.035}
 
 
-def choose_map(contents: Contents, backdrop: str | None, polar: bool | None) -> Map:
+def choose_map(
+    contents: Contents, backdrop: str | xr.DataArray | None, polar: bool | None, coastlines: bool
+) -> MapDrawing:
     view = choose_views(contents, polar)[0]
-    return Map(view, choose_backdrop(view, backdrop))
+    if isinstance(backdrop, xr.DataArray):
+        return MapDrawing(view, supplied_backdrop(contents, backdrop), Ground(view, coastlines))
+    return MapDrawing(view, choose_backdrop(view, backdrop), Ground(view, coastlines))
 
 
-def map_axes(figure: Figure, drawing: Map) -> Axes:
+def map_axes(figure: Figure, drawing: MapDrawing) -> Axes:
     """Size an empty figure to fit a map, and add its axes.
 
     Matplotlib's layout engines cut off labels beside axes whose aspect is fixed.
@@ -44,12 +51,12 @@ def map_axes(figure: Figure, drawing: Map) -> Axes:
     return figure.add_axes((0.85 / size[0], 0.6 / size[1], width / size[0], height / size[1]))
 
 
-def draw_single(ax: Axes, drawing: Map, frame: int) -> None:
+def draw_single(ax: Axes, drawing: MapDrawing, frame: int) -> None:
     image = drawing.draw(ax, frame)
     ax.set_title(drawing.contents.moment(frame), loc="left")
     if image is not None:
-        scale: dict[str, Any] = {"label": drawing.caption, "ticks": MaxNLocator(4), "aspect": 25}
-        ax.figure.colorbar(image, ax=ax, **scale | _SCALE_SHARES)
+        scale: dict[str, Any] = {"ticks": MaxNLocator(4), "aspect": 25} | _SCALE_SHARES
+        ax.figure.colorbar(image, ax=ax, **scale).set_label(drawing.caption, parse_math=False)
 
 
 def frame_at(contents: Contents, time: Any) -> int:
@@ -70,21 +77,22 @@ def frame_at(contents: Contents, time: Any) -> int:
     return int(that_day[0] if that_day.size else contents.frames_at(value))
 
 
-def write_gif(drawing: Map, path: Path, fps: float) -> None:
+def write_gif(drawing: MapDrawing, path: Path, fps: float) -> None:
     """Write the map at each time, or at evenly spread ones if there are very many."""
     if path.suffix.lower() != ".gif":
         raise CohsetsError(f"Animations are GIF files: end '{path}' in .gif.")
     if not 0.1 <= fps <= 50:
         raise CohsetsError(f"fps is {fps}. Give from 0.1 to 50 frames per second.")
-    with explained(path), tempfile.TemporaryDirectory(dir=path.parent) as staging, house_style():
+    with explained(path), ScratchFolder(path.parent) as staging, house_style():
         frames = _frames(drawing)
-        staged = Path(staging) / path.name
+        staged = staging / path.name
         next(frames).save(staged, save_all=True, append_images=frames, duration=1000 / fps, loop=0)
         staged.replace(path)
 
 
-def _frames(drawing: Map) -> Iterator[Image.Image]:
-    for frame in spread(len(drawing.contents.times), _MOST_FRAMES):
+def _frames(drawing: MapDrawing) -> Iterator[Image.Image]:
+    frames = drawing.backdrop.frames if drawing.backdrop else range(len(drawing.contents.times))
+    for index in spread(len(frames), _MOST_FRAMES):
         figure = Figure(dpi=100)
-        draw_single(map_axes(figure, drawing), drawing, frame)
+        draw_single(map_axes(figure, drawing), drawing, frames[index])
         yield rendered(figure)

@@ -19,12 +19,40 @@ FAINT = "#D9D9D9"
 LAND = "#E3D9C3"
 COAST = "#9A8F76"
 CROWD = 20  # more sets than this get thinner lines, larger maps and no first outlines
+NO_DATA = "#B4B4B4"
+MISS = "#7A4B00"
+# Blue and red for cyclones and anticyclones is the custom of eddy atlases.
+SENSES = {
+    "cyclonic": PALETTE[0],
+    "anticyclonic": PALETTE[1],
+    "anticlockwise": PALETTE[0],
+    "clockwise": PALETTE[1],
+    "": MUTED,
+}
+CENSUS = 200  # from this many sets on, they are coloured by their sense and shown as a census
 NOTHING_FOUND = "No coherent set found"
 
 
 def colour(number: int) -> str:
     """The colour of a set."""
     return PALETTE[(number - 1) % len(PALETTE)]
+
+
+def land_name(migrated: bool) -> str:
+    """The first result format did not tell land from other missing data."""
+    return "land or no data" if migrated else "land"
+
+
+def miss_name(index: int) -> str:
+    """Near misses go by letters (a to z, then aa), so that none is taken for a set."""
+    return (miss_name(index // 26 - 1) if index >= 26 else "") + chr(ord("a") + index % 26)
+
+
+def beside(least: float | None, decimals: int, value: float) -> str:
+    """A figure, with more decimals if rounding would carry it across the least that passes."""
+    texts = (f"{value:.{more}f}" for more in range(decimals, 18))
+    fair = (text for text in texts if least is None or (float(text) < least) == (value < least))
+    return next(fair, repr(float(value)))
 
 
 def degrees(value: float, name: str) -> str:

@@ -6,18 +6,22 @@ from functools import cached_property
 import numpy as np
 import shapely
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
+from cohsets._geometry.domain import EARTH_RADIUS_KM
 from cohsets._io.write.axis import ACROSS, Axis
 from cohsets._io.write.contents import Contents
-from cohsets._io.write.outlines import Outlines, Plane, clipped, outlines, recut
+from cohsets._io.write.outlines import Outlines, Plane, clipped, recut, seam_grid, shifted
 from cohsets._viz.style import degrees
 
 Span = tuple[float, float]
 Label = tuple[float, float, str]
 
+_KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 
-class View(ABC):
+
+class MapView(ABC):
     """A projection of two of the raster's axes onto the rectangle `xlim` by `ylim`."""
 
     name: str
@@ -25,6 +29,9 @@ class View(ABC):
     ylim: Span
     aspect: float  # length on paper of a unit of y over that of a unit of x
     resolution: tuple[int, int]  # columns and rows of an image that shows every cell
+    # On the Earth:
+    reach: tuple[float, float, float, float]  # west, south, east and north of what is in sight
+    degrees_across: float  # degrees of arc along the longer side
 
     def __init__(self, contents: Contents, plane: Plane = (0, 1)) -> None:
         self.contents = contents
@@ -34,8 +41,20 @@ class View(ABC):
         self._hidden = tuple(-1 - k for k in range(len(self.axes)) if k not in plane)
 
     @abstractmethod
-    def project(self, shape: BaseGeometry) -> BaseGeometry:
-        """A polygon of the raster's coordinates in those of the view."""
+    def project(self, shapes: np.ndarray) -> np.ndarray:
+        """Polygons of the raster's coordinates in those of the view, healed across seams."""
+
+    @abstractmethod
+    def placed(self, shapes: np.ndarray) -> np.ndarray:
+        """Shapes within `reach`, vertex by vertex. Filled, they look right; seams stay open."""
+
+    @abstractmethod
+    def mask(self, shape: BaseGeometry) -> np.ndarray:
+        """The polygons in sight of a large and intricate shape that covers part of the raster."""
+
+    @abstractmethod
+    def _scale(self) -> tuple[float, str]:
+        """Kilometres in a unit of x, and where that holds if it varies much."""
 
     @abstractmethod
     def line(self, points: np.ndarray) -> np.ndarray:
@@ -53,27 +72,41 @@ class View(ABC):
         """Height over width, on paper."""
         return float(self.aspect * np.ptp(self.ylim) / np.ptp(self.xlim))
 
+    def scale_bar(self, zoom: int = 1) -> tuple[float, str]:
+        """The length in x of a round distance of up to a fifth of the width, and its label."""
+        kilometres, where = self._scale()
+        longest = kilometres * np.ptp(self.xlim) / zoom / 5
+        decade = 10 ** np.floor(np.log10(longest))
+        distance = max(step * decade for step in (1, 2, 5) if step * decade <= longest)
+        text = f"{distance:,.0f} km" if distance >= 1 else f"{1000 * distance:g} m"
+        return float(distance / kilometres), text + where
+
     def sets(self, frame: int) -> Outlines:
-        """The outline of each set at one time."""
+        """The outline of each set in sight at one time, by its number."""
         if len(self.axes) > 2:
-            return self._in_sight(self.contents.traced(frame, self.plane))
+            shadows = self.contents.traced(frame, self.plane)
+            return self._in_sight(list(shadows), np.array(list(shadows.values()), object))
         rows = self.contents.rows_at(frame)
-        pairs = zip(
-            self.contents.rows["set"][rows], self.contents.outlines.shapes(rows), strict=True
-        )
-        return self._in_sight({int(n): shape for n, shape in pairs if shape is not None})
+        return self._in_sight(self.contents.rows["set"][rows], self.contents.outlines.shapes(rows))
 
-    def _in_sight(self, shapes: Outlines) -> Outlines:
-        projected = {number: self.project(shape) for number, shape in shapes.items()}
-        return {number: shape for number, shape in projected.items() if not shape.is_empty}
+    def cores(self, frame: int) -> Outlines:
+        """The same for the sets' cores."""
+        rows = self.contents.rows_at(frame)
+        return self._in_sight(self.contents.rows["set"][rows], self.contents.cores.shapes(rows))
 
-    @cached_property
-    def land(self) -> BaseGeometry | None:
-        if "land" not in self.contents.dataset:
-            return None
-        land = np.atleast_2d(self.contents.raster("land") > 0)
-        solid = np.broadcast_to(land.all(axis=self._hidden, keepdims=True), land.shape)
-        return self._in_sight(outlines(solid, self.axes, self.plane)).get(1)
+    def misses(self, frame: int) -> dict[int, tuple[np.ndarray, BaseGeometry | None]]:
+        """The centre and any outline of each near miss of one time, by its place in the list."""
+        misses = self.contents.misses
+        places = np.flatnonzero(self.contents.frames_at(misses["time"]) == frame)
+        shapes = self._in_sight(places, self.contents.miss_outlines.shapes(places))
+        centres = self.points(self._pairs(misses))
+        return {place: (centres[place], shapes.get(place)) for place in places.tolist()}
+
+    def _in_sight(self, numbers: ArrayLike, shapes: np.ndarray) -> Outlines:
+        known = ~shapely.is_missing(shapes)
+        shapes = self.project(shapes[known])
+        seen = ~shapely.is_empty(shapes)
+        return dict(zip(np.asarray(numbers)[known][seen].tolist(), shapes[seen], strict=True))
 
     @cached_property
     def region(self) -> BaseGeometry | None:
@@ -86,14 +119,16 @@ class View(ABC):
             and north - south > self.y.length - self.y.step
         ):
             return None
-        return self.project(shapely.box(west, south, east, north))
+        return self.project(np.array([shapely.box(west, south, east, north)]))[0]
 
     @cached_property
     def centroids(self) -> np.ndarray:
         """The centroid in each row, in the raster's coordinates."""
-        rows = self.contents.rows
-        middle = np.full(len(rows["set"]), 0.5)
-        return np.column_stack([rows[self.x.name], rows.get(self.y.name, middle)])
+        return self._pairs(self.contents.rows)
+
+    def _pairs(self, figures: dict[str, np.ndarray]) -> np.ndarray:
+        x = figures[self.x.name]
+        return np.column_stack([x, figures.get(self.y.name, np.full(len(x), 0.5))])
 
     def image(self, field: np.ndarray, longest: int) -> np.ndarray:
         """A field across the view, bottom row first. In 3-D, its mean along the line of sight."""
@@ -128,7 +163,7 @@ def _neighbours(position: np.ndarray, axis: Axis) -> list[tuple[np.ndarray, np.n
     return [(axis.fold(cells), weight) for cells, weight in pairs if weight.max() > 1e-6]
 
 
-class FlatView(View):
+class FlatView(MapView):
     """The raster's own coordinates. On a periodic axis the limits may straddle the seam."""
 
     def __init__(self, contents: Contents, spans: list[Span], plane: Plane = (0, 1)) -> None:
@@ -146,6 +181,8 @@ class FlatView(View):
         elif not 1 / 12 < self.shape < 12:
             # Axes so unlike in length are unlike in kind, such as distance and depth.
             self.aspect = 0.5 / self.shape
+        self.reach = (self.xlim[0], self.ylim[0], self.xlim[1], self.ylim[1])
+        self.degrees_across = float(max(np.ptp(self.xlim) / self.aspect, np.ptp(self.ylim)))
 
     @cached_property
     def _cuts(self) -> list[tuple[int, float, float]]:
@@ -156,13 +193,29 @@ class FlatView(View):
             if axis.periodic
         ]
 
-    def project(self, shape: BaseGeometry) -> BaseGeometry:
+    def project(self, shapes: np.ndarray) -> np.ndarray:
+        shapes = shapes.copy()
         for k, low, period in self._cuts:
-            axis, (start, end) = self._limits[k][0], shape.bounds[k::2]
-            on_seam = start < axis.low + axis.step or end > axis.high - axis.step
-            if on_seam or start < low or end > low + period:
-                shape = recut(shape, k, low, period, 10 ** np.floor(np.log10(period) - 7))
-        return shape
+            axis, (start, end) = self._limits[k][0], shapely.bounds(shapes).T[k::2]
+            on_seam = (start < axis.low + axis.step) | (end > axis.high - axis.step)
+            turns = np.floor((start - low) / period)
+            cut = on_seam | (end - turns * period > low + period)
+            for index in np.flatnonzero(cut):
+                shapes[index] = recut(shapes[index], k, low, period, seam_grid(period))
+            shapes[~cut] = shifted(shapes[~cut], -period * turns[~cut, None] * np.eye(2)[k])
+        return shapes
+
+    def placed(self, shapes: np.ndarray) -> np.ndarray:
+        return shapes
+
+    def mask(self, shape: BaseGeometry) -> np.ndarray:
+        return self.project(shapely.get_parts(shape))
+
+    def _scale(self) -> tuple[float, str]:
+        middle = float(np.mean(self.ylim))
+        widths = np.cos(np.radians([*self.ylim, middle]))
+        where = f" at {degrees(round(middle), 'lat')}" * bool(np.ptp(widths) > 0.1 * widths[2])
+        return _KM_PER_DEGREE * np.cos(np.radians(round(middle) if where else middle)), where
 
     def points(self, points: np.ndarray) -> np.ndarray:
         points = points.astype(float)
@@ -202,7 +255,7 @@ class FlatView(View):
         }
 
 
-class PolarView(View):
+class PolarView(MapView):
     """Lambert's equal-area projection about the north (`sign` 1) or south (-1) pole.
 
     The rim, at latitude `edge`, has radius 1.
@@ -217,6 +270,8 @@ class PolarView(View):
         self._rim = np.sin(np.radians(90 - sign * edge) / 2)
         side = int(np.clip(4 * (90 - sign * edge) / self.y.step, 240, 1000))
         self.resolution = (side, side)
+        self.reach = (-180.0, min(edge, 90 * sign), 180.0, max(edge, 90 * sign))
+        self.degrees_across = 2 * (90 - sign * edge)
 
     def points(self, points: np.ndarray) -> np.ndarray:
         lon, lat = np.radians(points.T)
@@ -226,18 +281,34 @@ class PolarView(View):
     def line(self, points: np.ndarray) -> np.ndarray:
         return self.points(points)
 
-    def project(self, shape: BaseGeometry) -> BaseGeometry:
-        south, north = sorted((self.edge, 90 * self.sign))
-        west, low, east, high = shape.bounds
-        if high < south or low > north:
-            return shapely.Polygon()
-        if east - west < 10 and south < low and high < north:
-            return shapely.transform(shape, self.points)
+    def project(self, shapes: np.ndarray) -> np.ndarray:
+        _, south, _, north = self.reach
+        west, low, east, high = shapely.bounds(shapes).T
+        projected = np.full(len(shapes), shapely.Polygon(), object)
+        plain = (east - west < 90) & (south < low) & (high < north)
+        projected[plain] = self.placed(shapes[plain])
+        for index in np.flatnonzero(~plain & (high > south) & (low < north)):
+            projected[index] = self._fused(shapes[index])
+        return projected
+
+    def placed(self, shapes: np.ndarray) -> np.ndarray:
+        return shapely.transform(shapely.segmentize(shapes, 2), self.points)
+
+    def mask(self, shape: BaseGeometry) -> np.ndarray:
+        west, _, east, _ = shape.bounds
+        return self.placed(
+            shapely.get_parts(clipped(shape, west, self.reach[1], east, self.reach[3]))
+        )
+
+    def _scale(self) -> tuple[float, str]:
+        return 2 * self._rim * EARTH_RADIUS_KM, ""
+
+    def _fused(self, shape: BaseGeometry) -> BaseGeometry:
+        (west, _, east, _), (_, south, _, north) = shape.bounds, self.reach
         # A shape that goes right round would touch itself along the seam. Halves cannot, and
         # growing them by a hair makes sure that they fuse.
         halves = (clipped(shape, w, south, w + 180, north) for w in np.arange(west, east, 180))
-        placed = (shapely.transform(half.segmentize(2), self.points) for half in halves)
-        valid = (shapely.make_valid(half, method="structure") for half in placed)
+        valid = shapely.make_valid(self.placed(np.array(list(halves))), method="structure")
         return shapely.union_all([half.buffer(1e-6, join_style="bevel") for half in valid])
 
     def _unproject(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -263,18 +334,3 @@ class PolarView(View):
             x, y = self.points(np.array([[90 - 75 * self.sign, lat]]))[0]
             labels.append((x, y, degrees(lat, "lat")))
         return lines, labels
-
-
-def anchor(shape: BaseGeometry) -> tuple[float, float]:
-    """A point well inside a set, for its number."""
-    largest = max(shapely.get_parts(shape), key=lambda part: part.area)
-    point = largest.centroid
-    if not largest.contains(point):
-        point = largest.representative_point()
-    return point.x, point.y
-
-
-def rings(shape: BaseGeometry) -> list[np.ndarray]:
-    """The closed boundaries of a shape, with holes running against their shells."""
-    polygons = shapely.get_parts(shapely.orient_polygons(shape))
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]

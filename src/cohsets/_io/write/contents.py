@@ -50,7 +50,9 @@ class Contents:
         self.tracked = dataset.attrs["kind"] == "track"
         self.title = printable(dataset.attrs.get("title", ""))
         self.count: int = dataset.sizes["set"]
+        self.migrated = "migrated_from" in self.dataset.attrs
         self._traced: dict[tuple[int, Plane], Outlines] = {}
+        self._masked: dict[tuple[str, Plane], BaseGeometry | None] = {}
 
     def __reduce__(self) -> tuple[type[Contents], tuple[xr.Dataset]]:
         return Contents, (self.dataset,)
@@ -58,6 +60,11 @@ class Contents:
     @property
     def settings(self) -> dict[str, Any]:
         return dict(json.loads(self.dataset.attrs.get("settings", "{}")))
+
+    @property
+    def backward(self) -> bool:
+        """Whether the sets were found at the last time and followed into the past."""
+        return bool(self.settings.get("backward"))
 
     def texts(self, name: str) -> list[str]:
         """The `inputs`, `notes` or `warnings`."""
@@ -75,10 +82,14 @@ class Contents:
         """The axes, and `ACROSS` to give a one-dimensional raster some height."""
         return self.axes if len(self.axes) > 1 else (*self.axes, ACROSS)
 
-    def heading(self, name: str, pattern: str = "{} ({})") -> str:
+    def units(self, name: str) -> str:
+        """The units of a column; empty for a pure number."""
+        units = printable(self.dataset[f"row_{name}"].attrs.get("units", "1"))
+        return "" if units == "1" else units
+
+    def heading(self, name: str) -> str:
         """The name of a column, with its units if it has any."""
-        units = self.dataset[f"row_{name}"].attrs.get("units", "1")
-        return name if units == "1" else pattern.format(name, printable(units))
+        return f"{name} ({self.units(name)})" if self.units(name) else name
 
     def _axis(self, name: str, periodic: bool) -> Axis:
         centres = self.dataset[name].values.astype(float)
@@ -100,6 +111,12 @@ class Contents:
         if region is None:
             return None
         return [(float(low), float(high)) for low, high in np.reshape(region, (-1, 2))]
+
+    @property
+    def searched(self) -> list[np.ndarray]:
+        """Along each axis, whether each cell is in the region."""
+        spans = self.region or [(axis.low, axis.high) for axis in self.axes]
+        return [axis.between(*span) for axis, span in zip(self.axes, spans, strict=True)]
 
     @cached_property
     def rows(self) -> dict[str, np.ndarray]:
@@ -160,8 +177,59 @@ class Contents:
             self._traced[frame, plane] = outlines(label, self.drawn_axes, plane)
         return self._traced[frame, plane]
 
+    def masked(self, name: str, plane: Plane = (0, 1)) -> BaseGeometry | None:
+        """The shape of `land` or `no_data`; in 3-D, of what blocks the whole line of sight."""
+        from cohsets._io.write.outlines import outlines
+
+        if (name, plane) not in self._masked and name in self.dataset:
+            mask, axes = np.atleast_2d(self.raster(name) > 0), self.drawn_axes
+            hidden = tuple(-1 - k for k in range(len(axes)) if k not in plane)
+            solid = np.broadcast_to(mask.all(axis=hidden, keepdims=True), mask.shape)
+            self._masked[name, plane] = outlines(solid, axes, plane).get(1)
+        return self._masked.get((name, plane))
+
     def _traced_row(self, row: int) -> BaseGeometry | None:
         return self.traced(int(self.row_frames[row])).get(int(self.rows["set"][row]))
+
+    @property
+    def cores_sought(self) -> bool:
+        """Whether a missing core means anything. Trajectories, which have no FTLE, have none."""
+        possible = len(self.axes) == 2 and "ftle" in self.dataset and not self.migrated
+        return possible or bool(np.isfinite(self.rows["core_radius"]).any())
+
+    @cached_property
+    def coreless(self) -> list[int]:
+        """The sets in which a core was sought, and at no time found."""
+        cored = self.rows["set"][np.isfinite(self.rows["core_radius"])]
+        return np.setdiff1d(self.rows["set"], cored).tolist() if self.cores_sought else []
+
+    @cached_property
+    def doubts(self) -> dict[int, list[str]]:
+        """For each doubted set, the words that it has at any time."""
+        doubted = self.rows["doubts"] != ""
+        numbers, texts = (self.rows[name][doubted].tolist() for name in ("set", "doubts"))
+        words: dict[int, dict[str, None]] = {}
+        for number, text in zip(numbers, texts, strict=True):
+            words.setdefault(number, {}).update(dict.fromkeys(printable(text).split(";")))
+        return {number: list(each) for number, each in words.items()}
+
+    @cached_property
+    def doubted(self) -> dict[str, list[int]]:
+        """For each word of doubt, the sets that have it."""
+        numbers: dict[str, list[int]] = {}
+        for number, words in self.doubts.items():
+            for word in words:
+                numbers.setdefault(word, []).append(number)
+        return numbers
+
+    @property
+    def forced(self) -> list[int]:
+        """The sets that fail a criterion, and are reported because so many were asked for."""
+        return self.doubted.get("forced", [])
+
+    def meaning(self, word: str) -> str:
+        """What a word of doubt means, and what to do about it."""
+        return printable(json.loads(self.dataset.attrs["doubts"]).get(word, ""))
 
     @cached_property
     def misses(self) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ import shapely
 
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.curves import Curves
-from cohsets._io.write.outlines import clipped, recut
+from cohsets._io.write.outlines import clipped, recut, shifted
 from cohsets._io.write.tables import sets_table
 
 _DECIMALS = 6  # of a degree: about ten centimetres, as the RFC suggests
@@ -70,8 +70,8 @@ def _members(name: str, values: np.ndarray) -> list[str]:
 def _geometries(shapes: np.ndarray) -> np.ndarray:
     west, south, east, north = shapely.bounds(shapes).T
     turns = np.floor((west + 180) / 360)
-    shifts = np.repeat(360 * turns, shapely.get_num_coordinates(shapes))[:, None] * [1, 0]
-    placed = shapely.transform(shapes, lambda points: (points - shifts).round(_DECIMALS))
+    placed = shifted(shapes, turns[:, None] * [-360, 0])
+    placed = shapely.transform(placed, lambda points: points.round(_DECIMALS))
     # Most shapes need only that. The rest cross the date line, a pole or an old cut.
     plain = (
         (east - 360 * turns < 180) & (east - west < _LONGEST_EDGE) & (south > -90) & (north < 90)

@@ -114,7 +114,8 @@ def read_netcdf(path: Path) -> xr.Dataset:
             else:
                 file[str(name)].set_var_chunk_cache(size=_CHUNK_CACHE)
         contents = Contents(dataset)
-        _ = contents.rows, contents.region, [contents.texts(n) for n in ("notes", "warnings")]
+        _ = contents.rows, contents.region, contents.meaning("")
+        _ = [contents.texts(n) for n in ("notes", "warnings")]
         if small:
             dataset.set_close(None)
         else:

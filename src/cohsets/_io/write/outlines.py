@@ -93,6 +93,12 @@ def boundaries(shape: BaseGeometry) -> list[np.ndarray]:
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
 
 
+def shifted(shapes: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Each shape moved by its own row of `shifts`."""
+    by_vertex = np.repeat(shifts, shapely.get_num_coordinates(shapes), axis=0)
+    return shapely.transform(shapes, by_vertex.__add__)
+
+
 def seam_grid(period: float) -> float:
     """A `grid` for `recut` that is too fine to be seen."""
     return float(10 ** np.floor(np.log10(period) - 7))

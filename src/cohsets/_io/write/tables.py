@@ -27,8 +27,13 @@ def sets_table(contents: Contents) -> pd.DataFrame:
     """A row per set and time, with times as the clock's numbers and longitudes in -180..180."""
     table = pd.DataFrame(contents.rows)
     if contents.geographic:
-        table["lon"] -= 360 * np.floor((table["lon"] + 180) / 360)
+        table["lon"] = signed_longitude(contents.rows["lon"])
     return table
+
+
+def signed_longitude(lon: np.ndarray) -> np.ndarray:
+    """The same longitudes, from -180 up to 180."""
+    return lon - 360 * np.floor((lon + 180) / 360)
 
 
 def events_table(contents: Contents) -> pd.DataFrame:

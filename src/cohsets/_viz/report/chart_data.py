@@ -9,6 +9,7 @@ from cohsets._io.write.contents import Contents, spread
 from cohsets._io.write.tables import events_table
 from cohsets._viz import charts
 
+_MOST_CURVES = 3000
 _MOST_CURVE_POINTS = 60_000
 
 
@@ -16,7 +17,7 @@ def chart_data(contents: Contents, most_sets: int) -> dict[str, Any]:
     numbers = list(contents.lives)[:most_sets]
     return {
         "spectrum": _spectrum(contents),
-        "thresholds": _thresholds(contents, numbers),
+        "thresholds": _thresholds(contents, numbers[:_MOST_CURVES]),
         "lives": _lives(contents, numbers),
     }
 

@@ -44,17 +44,19 @@ function drawSpectrum(svg) {
   });
 }
 
-function drawThresholds(svg) {
+function drawThresholds(svg, numbers) {
   const place = drawAxes(svg, data.thresholds);
-  for (const [number, curve] of Object.entries(data.thresholds.curves).reverse()) {
+  for (const number of [...numbers].reverse()) {
+    const curve = data.thresholds.curves[number];
+    if (!curve) continue;
     const line = add(svg, "path", { class: "curve", d: polyline(curve.map(place)) });
     add(owned(line, number), "title", {}, `Set ${number}`);
   }
 }
 
 /** Draw the timeline, and return the function that moves its cursor to a time. */
-function drawLives(svg, axis) {
-  const lives = Object.entries(data.lives.stretches);
+function drawLives(svg, axis, numbers) {
+  const lives = numbers.map((number) => [number, data.lives.stretches[number]]);
   const height = LANE * lives.length;
   reset(svg, 0, height); // a scroll bar, if one is needed, takes its share of the room first
   const width = roomFor(svg);
@@ -73,6 +75,7 @@ function drawLives(svg, axis) {
     add(lane, "path", { class: "bar", d: stretches.map((ends) => bar(...ends)).join("") });
   });
   for (const [time, label, kind, number, other] of data.lives.events) {
+    if (!lanes[number]) continue;
     const { lane, y } = lanes[number];
     const start = `M${x(time)} ${y}`;
     if (lanes[other]) add(lane, "path", { class: "rule", d: `${start}V${lanes[other].y}` });

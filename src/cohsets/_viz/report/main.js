@@ -2,17 +2,25 @@
 
 const map = new SetMap(byId("map"));
 const slider = byId("slider");
-const table = byId("sets");
+const table = byId("sets") && new SetTable(byId("sets"), byId("filters"), relist);
 let selected = null;
+let listed = [];
 let player = null;
 let moveCursor = () => {};
 
 function layOut() {
   map.open(data.views[byId("view").value]);
   drawSpectrum(byId("spectrum"));
+  relist();
+}
+
+/** Draw the table, and the charts of the sets that it lists. */
+function relist() {
   if (table) {
-    drawThresholds(byId("thresholds"));
-    moveCursor = drawLives(byId("lives"), byId("lives-axis"));
+    if (selected && !table.passes(selected)) selected = null;
+    listed = table.draw(selected);
+    drawThresholds(byId("thresholds"), listed);
+    moveCursor = drawLives(byId("lives"), byId("lives-axis"), listed);
   }
   update();
 }
@@ -21,7 +29,8 @@ function update() {
   const frame = slider.valueAsNumber;
   const backdrop = Number(byId("backdrop").value);
   const { time, label, figures } = data.frames[frame];
-  map.show({ frame, backdrop, paths: byId("paths").value, selected });
+  const [paths, misses] = [byId("paths").value, byId("show-misses").checked];
+  map.show({ frame, backdrop, paths, misses, passing: table?.passing ?? null, selected });
   moveCursor(time);
   showScale(data.backdrops[backdrop], map.view.images[backdrop]?.[frame]);
   byId("time").textContent = label;
@@ -47,14 +56,21 @@ function describe(figures) {
   if (!table) return "No coherent set found.";
   if (!selected) return "Click a set on the map, in the table or on a chart to follow it.";
   if (!figures[selected]) return `Set ${selected} is not seen at this time.`;
-  return `Set ${selected} now: ${figures[selected]}`;
+  const parts = figures[selected].split(" ").flatMap((text, k) => {
+    const [name, units] = data.figures[k];
+    if (text === "-") return [];
+    return text === "none" ? `no ${name}` : `${name} ${text} ${units}`.trim();
+  });
+  const doubts = table.cell(selected, "doubts");
+  return `Set ${selected} now: ${parts.join(", ")}` + (doubts ? `. Doubts: ${doubts}` : "");
 }
 
 function select(number) {
   selected = number === selected ? null : number;
   const seen = data.frames.flatMap((frame, k) => (frame.figures[selected] ? [k] : []));
   if (seen.length && !seen.includes(slider.valueAsNumber)) slider.value = seen[0];
-  update();
+  if (selected && !listed.includes(selected)) relist();
+  else update();
   for (const node of document.querySelectorAll(".scroll .selected")) reveal(node);
 }
 
@@ -66,6 +82,12 @@ function reveal(node) {
   if (item.top < box.top + 30 || item.bottom > box.bottom) {
     list.scrollTop += item.top - box.top - box.height / 2;
   }
+}
+
+function mapTitle() {
+  const backdrop = data.backdrops[byId("backdrop").value];
+  const scale = backdrop ? `; ${backdrop.caption} from ${backdrop.limits.join(" to ")}` : "";
+  return byId("time").textContent + scale;
 }
 
 function zoom(change) {
@@ -103,8 +125,14 @@ byId("zoom-in").addEventListener("click", () => zoom(1));
 byId("zoom-out").addEventListener("click", () => zoom(-1));
 byId("backdrop").addEventListener("change", update);
 byId("paths").addEventListener("change", update);
+byId("show-misses").addEventListener("change", update);
+for (const format of ["png", "svg"]) {
+  byId(`save-${format}`).addEventListener("click", () => saveMap(map, mapTitle(), format));
+}
+byId("save-table")?.addEventListener("click", () => {
+  download(new Blob([table.csv()], { type: "text/csv" }), "table.csv");
+});
 byId("view").addEventListener("change", layOut);
 addEventListener("resize", layOut);
 
-if (table) prepareTable(table);
 layOut();

@@ -1,6 +1,16 @@
 // The map: one view at one time, which can be zoomed and dragged.
 
 const MOST_NUMBERS = 60;
+const MOST_NUMBERED = 200; // among more sets in sight than this, numbers would only hide them
+
+/** One node for all the shapes of a colour, which is far quicker than one for each. */
+function addByColour(layer, kind, shapes) {
+  const joined = {};
+  for (const [number, d] of shapes) if (d) (joined[data.colours[number]] ??= []).push(d);
+  for (const [colour, parts] of Object.entries(joined)) {
+    add(layer, "path", { class: kind, d: parts.join("") }).style.setProperty("--colour", colour);
+  }
+}
 
 class SetMap {
   constructor(svg) {
@@ -30,34 +40,51 @@ class SetMap {
     add(add(this.svg, "clipPath", { id: "window" }), "rect", this.box);
     this.world = add(add(this.svg, "g", { "clip-path": "url(#window)" }), "g");
     const [x, y] = view.size;
+    const layers = (...names) => {
+      for (const name of names) if (view[name]) add(this.world, "path", { class: name, d: view[name] });
+    };
+    const tile = { id: "hatching", width: 5, height: 5, patternUnits: "userSpaceOnUse" };
+    this.hatching = add(this.svg, "pattern", tile);
+    add(this.hatching, "path", { class: "hatch", d: "M0 5L5 0" });
+    layers("no-data", "continents", "lakes"); // the backdrop covers them if the flow does
     this.image = add(this.world, "image", { width: x, height: y, preserveAspectRatio: "none" });
-    for (const name of ["land", "graticule", "region"]) {
-      if (view[name]) add(this.world, "path", { class: name, d: view[name] });
-    }
-    this.sets = add(this.world, "g");
-    this.paths = add(this.world, "g");
+    layers("land", "coasts", "graticule", "region");
+    [this.sets, this.cores, this.paths, this.misses] = [0, 1, 2, 3].map(() => add(this.world, "g"));
+    this.chosen = add(this.world, "g");
+    this.drawn = {};
     add(this.svg, "rect", { class: "rule", ...this.box });
     this.labels = add(this.svg, "g");
   }
 
-  show({ frame, backdrop, paths, selected }) {
-    this.present = this.view.sets[frame];
-    this.selected = selected;
+  /** `passing` has the numbers of the sets to draw, or is null for all. */
+  show({ frame, backdrop, paths, misses, passing, selected }) {
     const image = this.view.images[backdrop]?.[frame];
     if (image) this.image.setAttribute("href", image);
     else this.image.removeAttribute("href");
 
-    this.sets.replaceChildren();
-    for (const [number, [d]] of Object.entries(this.present)) {
-      add(owned(add(this.sets, "path", { class: "set", d }), number), "title", {}, `Set ${number}`);
-    }
-    this.paths.replaceChildren();
-    for (const [number, d] of Object.entries(this.view.paths)) {
-      if (paths === "all" || number === selected || (paths === "present" && this.present[number])) {
-        owned(add(this.paths, "path", { class: "path", d }), number);
-      }
-    }
+    // Thousands of sets are drawn again only when they change.
+    const wanted = { frame, paths, passing };
+    if (Object.keys(wanted).some((name) => wanted[name] !== this.drawn[name])) this.drawSets(wanted);
+    this.drawn = wanted;
+    this.selected = selected;
+    this.chosen.replaceChildren();
+    const path = this.view.paths[selected];
+    if (path) add(this.chosen, "path", { class: "path selected", d: path });
+    this.missed = misses ? Object.entries(this.view.misses[frame]) : [];
+    this.misses.replaceChildren();
+    for (const [, [d]] of this.missed) add(this.misses, "path", { class: "miss", d });
     this.look(this.level, this.centre);
+  }
+
+  drawSets({ frame, paths, passing }) {
+    const passes = ([number]) => passing?.has(number) ?? true;
+    const present = Object.entries(this.view.sets[frame]).filter(passes);
+    this.present = Object.fromEntries(present);
+    for (const layer of [this.sets, this.cores, this.paths]) layer.replaceChildren();
+    for (const [number, [d]] of present) owned(add(this.sets, "path", { class: "set", d }), number);
+    addByColour(this.cores, "core", present.map(([number, shape]) => [number, shape[3]]));
+    const shown = ([number]) => paths === "all" || (paths === "present" && this.present[number]);
+    addByColour(this.paths, "path", Object.entries(this.view.paths).filter(passes).filter(shown));
   }
 
   /** Move to a zoom level, as nearly centred on a point as the edges allow. */
@@ -70,17 +97,20 @@ class SetMap {
     );
     const [x, y] = this.toScreen(0, 0);
     this.world.setAttribute("transform", `translate(${x} ${y}) scale(${this.scale})`);
+    this.hatching.setAttribute("patternTransform", `scale(${1 / this.scale})`);
     this.svg.classList.toggle("zoomed", level > 0);
     this.svg.classList.toggle("crowded", this.sets.childElementCount > MOST_NUMBERS * zoom);
     this.labels.replaceChildren();
     if (this.view.polar) this.labelGraticule();
     else this.labelEdges();
     this.labelSets();
+    this.labelMisses();
+    this.drawScaleBar();
   }
 
   /** The point to zoom in on: the selected set, if it is there. */
   focus() {
-    return this.present[this.selected]?.slice(1) ?? this.centre;
+    return this.present[this.selected]?.slice(1, 3) ?? this.centre;
   }
 
   toScreen(x, y) {
@@ -127,12 +157,29 @@ class SetMap {
     add(labels, "text", { x: 8, y: box.y + box.height / 2 }, view.axes[1]);
   }
 
+  labelMisses() {
+    const placed = this.missed.map(([name, [, x, y]]) => [name, ...this.toScreen(x, y)]);
+    for (const [name, x, y] of placed.filter(([, x, y]) => this.shows(x, y)).slice(0, MOST_NUMBERS)) {
+      add(this.labels, "text", { class: "number missed", x, y }, name);
+    }
+  }
+
+  drawScaleBar() {
+    if (!this.view.bars.length) return;
+    const [length, text] = this.view.bars[this.level];
+    const inset = this.view.polar ? -24 : 12;
+    const [x, y] = [this.box.x + inset, this.box.y + this.box.height - inset];
+    add(this.labels, "path", { class: "bar", d: `M${x} ${y}h${length * this.scale}` });
+    add(this.labels, "text", { class: "number distance", x, y: y - 12 }, text);
+  }
+
   /** Number the selected set and the best others in sight, leaving out numbers that collide. */
   labelSets() {
     const placed = [];
-    const numbers = Object.keys(this.present);
+    const all = Object.keys(this.present);
+    const numbers = all.length > MOST_NUMBERED * data.zooms[this.level] ** 2 ? [] : all;
     for (const number of this.present[this.selected] ? [this.selected, ...numbers] : numbers) {
-      const [x, y] = this.toScreen(...this.present[number].slice(1));
+      const [x, y] = this.toScreen(...this.present[number].slice(1, 3));
       const collides = ([px, py]) => Math.abs(px - x) < 9 * number.length && Math.abs(py - y) < 13;
       if (!this.shows(x, y) || placed.some(collides)) continue;
       add(this.labels, "text", { class: "number", x, y }, number);

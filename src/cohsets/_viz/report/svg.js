@@ -6,14 +6,14 @@ const byId = (id) => document.getElementById(id);
 function add(parent, tag, attributes = {}, text = "") {
   const node = document.createElementNS(parent.namespaceURI, tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.textContent = text;
+  if (text) node.textContent = text;
   return parent.appendChild(node);
 }
 
 /** Give a node its set's colour, and make it one that selects the set. */
 function owned(node, number) {
   node.dataset.set = number;
-  node.style.setProperty("--colour", data.palette[(number - 1) % data.palette.length]);
+  node.style.setProperty("--colour", data.colours[number]);
   return node;
 }
 
