@@ -1,19 +1,15 @@
 """Turn data, as their producers saved them, into a velocity field or a table of tracks."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
 from cohsets._io.read.arrays import field_from_arrays, tracks_from_arrays
 from cohsets._io.read.fields.assembly import read_field
-from cohsets._io.read.files.backends import opened
-from cohsets._io.read.files.sources import File, Source, find_sources
+from cohsets._io.read.files.sources import find_sources
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.tracks.cf import holds_tracks, read_fixes
-from cohsets._io.read.tracks.cleaning import assemble
-from cohsets._io.read.tracks.csv import read_csv
+from cohsets._io.read.tables.reader import read_tables_or_tracks
 
 __all__ = ["field_from_arrays", "read", "tracks_from_arrays"]
 
@@ -73,32 +69,7 @@ def read(
     sources = find_sources(source, log)
     formats = listing(dict.fromkeys(each.format for each in sources))
     log.facts["format"] = formats + (f", {len(sources):,} files" if len(sources) > 1 else "")
-    tables = [each for each in sources if isinstance(each, File) and each.format == "CSV"]
-    if tables and len(tables) < len(sources):
-        raise CohsetsError(
-            f"{tables[0].name} is not NetCDF, Zarr or GRIB, as the other inputs are. Leave it "
-            "out, or download it again."
-        )
-    if not tables:
-        with opened(sources[0]) as store:
-            gridded = not holds_tracks(store, request)
-        if gridded:
-            return read_field(sources, request, log)
-    return _read_tracks(sources, request, log)
-
-
-def _read_tracks(sources: Sequence[Source], request: Request, log: Log) -> TrackTable:
-    reason = f"{sources[0].name} holds tracks, not a velocity field"
-    request.forbid("u v height level units vectors periodic", reason)
-    files = []
-    for source in sources:
-        if isinstance(source, File) and source.format == "CSV":
-            files.append(read_csv(Path(source.path), request, log))
-            continue
-        request.forbid("date_format decimal encoding", f"{source.name} is not a CSV file")
-        with opened(source) as store:
-            files.append(read_fixes(store, request, log))
-    return assemble(files, log, [each.name for each in sources if isinstance(each, File)])
+    return read_tables_or_tracks(sources, request, log) or read_field(sources, request, log)
 
 
 def _one_of(value: str | None, flag: str, choices: tuple[str, str]) -> str | None:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from cohsets._io.options import SECONDS_IN
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.text.numbers import MISSING, bare, read_numbers
 from cohsets._io.read.text.table import Table
-from cohsets._io.read.times import EPOCH, Times, from_numbers
+from cohsets._io.read.text.zones import ZONE_NAME, to_utc
+from cohsets._io.read.times import EPOCH, Times, from_numbers, from_objects
+from cohsets._io.read.tracks.plausibility import without_fills
 
 _CLOCK = Clock(EPOCH, "proleptic_gregorian")
 _NUMBER = re.compile(r"[-+]?(\d+([,. ']\d{3})*([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -26,49 +29,103 @@ _DATE = re.compile(
     r"(?:(?:[:h]|\.(?=\d\d\.))(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?)?"
     r" ?(?:z|utc|gmt)? ?([-+]\d\d(?::?\d\d)?)?"
 )
+_OWN_ZONE = re.compile(r"(\dz| z|utc|gmt|[:t]\d+(\.\d+)? ?[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
+_INTERVAL = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?:/([1-9]\d*))? *([^\W\d].*|)")
+_HERTZ = {"hz": 1.0, "fps": 1.0, "khz": 1e3}
 _ORDERS = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}
 _REMEDY = "Give its form with --date-format, such as '%d/%m/%Y %H:%M'."
+
+
+def table_times(table: Table, wanted: np.ndarray, mark: str, request: Request, log: Log) -> Times:
+    """Times of the `wanted` rows, from numbers, from dates, or from several columns."""
+    if is_numeric(table, request):
+        return _numeric_times(table, mark, request, log)
+    request.forbid("time_units", f"{table.name} holds dates, not numbers")
+    columns = table.header.roles["time"]
+    cells = table.cells[columns[0]]
+    if len(columns) == 1 and isinstance(cells, np.ndarray) and cells.dtype.kind in "mMO":
+        request.forbid("date_format", f"{table.name} does not hold its dates as text")
+        times, zoned = from_objects(cells, table.name), np.zeros(len(cells), bool)
+    else:
+        times, zoned = _dated_times(table, wanted, request)
+    if not times.clock.dated:
+        return times
+    values = times.values.copy()
+    for zone, rows in _zones(table).items():
+        rows = rows & ~zoned & wanted
+        values[rows] = to_utc(values[rows], zone, table.name, log)
+    return Times(values, times.clock)
 
 
 def is_numeric(table: Table, request: Request) -> bool:
     """Whether the time column holds plain numbers."""
     column, *more = table.header.roles["time"]
-    cells = [bare(cell) for cell in table.cells[column] if cell.lower() not in MISSING]
-    if more or request.date_format or not all(_NUMBER.fullmatch(c[:100]) for c in cells[:1]):
+    cells = table.cells[column]
+    if more or request.date_format:
         return False
-    return request.time_units is not None or not all(map(_COMPACT.fullmatch, cells))
+    if isinstance(cells, np.ndarray):
+        if cells.dtype.kind not in "fiu":
+            return False
+        cells = replace(table, cells=[np.unique(cells)]).texts(0)
+    texts = [bare(cell) for cell in cells if cell.lower() not in MISSING]
+    if not all(_NUMBER.fullmatch(text[:100]) for text in texts[:1]):
+        return False
+    counted = request.time_units is not None or " since " in table.units.get(column, "")
+    return counted or not all(map(_COMPACT.fullmatch, texts))
 
 
-def numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times:
+def counted_times(values: np.ndarray, units: str, calendar: str, owner: str) -> Times:
+    """`from_numbers`, for units that may also be an interval or a rate: "0.5 ms", "2 kHz"."""
+    match = _INTERVAL.fullmatch(units.strip()[:200])
+    if match is None:
+        return from_numbers(values, units, calendar, owner)
+    size, unit = float(match[1]) / float(match[2] or 1), match[3]
+    if not 0 < size < np.inf:
+        raise CohsetsError(f"--time-units {units[:40]!r} is no length of time. Give one above 0.")
+    if rate := _HERTZ.get(unit.lower()):
+        size, unit = 1 / (size * rate), "s"
+    return from_numbers(values * size, re.sub("^[µμ]", "u", unit), calendar, owner)
+
+
+def _numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times:
     (column,) = table.header.roles["time"]
     name = table.header.names[column]
     units = request.time_units or table.units.get(column, "")
     if not request.time_units and (units.lower().split() or [""])[0] not in SECONDS_IN:
         units = name if name.lower() in SECONDS_IN else ""
     remedy = (
-        "Say what they count with --time-units, such as 'hours', 'seconds since 1970-01-01' or, "
-        "for Excel, 'days since 1899-12-30'."
+        "Say what they count with --time-units, such as 'hours', '0.5 ms', "
+        "'seconds since 1970-01-01' or, for Excel, 'days since 1899-12-30'."
     )
     if not units and re.search("date(?!d)|datum", name.lower()):
         raise table.refusal(column, 0, f"is a number, not a date. {remedy}")
     if not units:
         log.note(f"The times in {name} are plain numbers. {remedy}")
-    return from_numbers(read_numbers(table, column, mark), units, "", table.name)
+    values = read_numbers(table, column, mark)
+    # A time may well be 99 or 999, so only a negative or absurd one can be a fill.
+    values = np.where((values < 0) | (values > 1e19), without_fills(values, name, log), values)
+    return counted_times(values, units, table.calendar, table.name)
 
 
-def dated_times(table: Table, wanted: np.ndarray, request: Request) -> Times:
-    """Times of the `wanted` rows, from one column of dates or from several columns."""
-    request.forbid("time_units", f"{table.name} holds dates, not numbers")
-    columns = table.header.roles["time"]
-    rows = zip(*(table.cells[column] for column in columns), strict=True)
+def _zones(table: Table) -> dict[str, np.ndarray]:
+    """The rows in each time zone that a column of zones, or a title, states."""
+    columns, count = table.header.roles["time"], len(table.cells[0])
+    for column in table.header.named(r"tz|timezone|zone|(utc|gmt|tz)offset|zeitzone"):
+        zones = np.array(table.texts(column))
+        if table.header.stems[column].lower() != "zone" or re.fullmatch(ZONE_NAME, zones[0], re.I):
+            return {str(zone): zones == zone for zone in np.unique(zones) if zone}
+    stated = (re.search(rf"(?<!\w)({ZONE_NAME})$", table.units.get(c, ""), re.I) for c in columns)
+    return {match[1]: np.ones(count, bool) for match in list(filter(None, stated))[:1]}
+
+
+def _dated_times(table: Table, wanted: np.ndarray, request: Request) -> tuple[Times, np.ndarray]:
+    """The times, and which of them name their own zone."""
+    rows = zip(*map(table.texts, table.header.roles["time"]), strict=True)
     texts = [_joined(row, request) if use else "" for row, use in zip(rows, wanted, strict=True)]
     distinct = [text for text in dict.fromkeys(texts) if text]
 
     def refusal(text: str, complaint: str) -> CohsetsError:
-        return CohsetsError(
-            f"{table.name}, line {table.lines[texts.index(text)]}: the time {text[:60]!r} "
-            f"{complaint}"
-        )
+        return CohsetsError(f"{table.place(texts.index(text))}: the time {text[:60]!r} {complaint}")
 
     if request.date_format:
         readings = [_with_format(distinct, request.date_format)]
@@ -84,7 +141,8 @@ def dated_times(table: Table, wanted: np.ndarray, request: Request) -> Times:
             raise refusal(distinct[differ[0]], f"could be {a} or {b}. {_REMEDY}")
     known = dict(zip(distinct, complete[0], strict=True))
     values = np.array([known.get(text, np.nan) for text in texts])
-    return Times(values, _CLOCK)
+    zoned = {text for text in distinct if _OWN_ZONE.search(text)}
+    return Times(values, _CLOCK), np.array([text in zoned for text in texts])
 
 
 def _joined(cells: Sequence[str], request: Request) -> str:

@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 
 from cohsets._io.options import SECONDS_IN
-from cohsets._io.read.tracks.names import identifiers, squeezed
+from cohsets._io.read.text.zones import ZONE_NAME
+from cohsets._io.read.tracks.names import UNCERTAINTY, VELOCITY_ROLES, identifiers, squeezed
 
-_DEGREES = r"(deg|degrees?|dd|decimal|wgs84)*"
+_DEGREES = r"(deg|degrees?|dd|decimal|wgs84|rad|radians?)*"
 _FORMS = {
     "lon": rf"(gps|decimal)?(long?|lng|longitude?|länge|längengrad){_DEGREES}(e|east|w|west)?",
     "lat": rf"(gps|decimal)?(lat|latitude?|breite|breitengrad){_DEGREES}(n|north|s|south)?",
@@ -26,29 +27,46 @@ _FORMS = {
     "frame": r"frame|step|timestep|days",
 }
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_BRACKETS = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")
-_SUFFIXES = {*SECONDS_IN, "m", "km", "cm", "mm"}
+_BRACKETS = re.compile(r"([^(\[]*)(?:\([^)]*\) ?(?=\[))?[(\[]([^)\]]*)[)\]]\s*")
+_LENGTHS = r"[kcmuµμ]?m|ft|feet|met(?:er|re)s?|px|pix|pixels?"
+_SUFFIXED = re.compile(
+    rf"([xyztuvw]|v[xyz]|time|easting|northing|depth)(?:[_ ]| ?/ ?)"
+    rf"((?:{_LENGTHS})(?:/\w+|[_ ]?s-1|ps)?|{'|'.join(SECONDS_IN)})",
+    re.IGNORECASE,
+)
+_ZONED = re.compile(rf"(.*(?:time|date|stamp|zeit))[,_ ]+({ZONE_NAME})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Header:
     names: list[str]
+    stems: list[str]
+    """The names without their units."""
     roles: dict[str, list[int]]
-    """Columns for "time", "x" and "y", and perhaps "z" and "id". Time may take several."""
+    """Columns for "x" and "y", and perhaps "time", "z", "id" and any other role that the user
+    gave. Time may take several."""
     units: dict[int, str]
     spherical: bool
     titled: bool
     """False if the columns were given by number, and this line is already a row."""
     rivals: list[str]
     """Other columns that could have had one of the roles."""
+    negated: frozenset[int] = frozenset()
+    """Columns that the user named with a minus sign."""
+
+    def named(self, form: str) -> list[int]:
+        """The columns without a role whose names, without units or punctuation, fit `form`."""
+        taken = {column for columns in self.roles.values() for column in columns}
+        keys = enumerate(map(squeezed, self.stems))
+        return [k for k, key in keys if k not in taken and re.fullmatch(form, key)]
 
 
 def match_header(names: list[str], chosen: dict[str, str]) -> Header | None:
-    """The header that these cells make, if they name a time and a position."""
+    """The header that these cells make, if they name a position."""
     if len(names) < 3:
         return None
     stems, units = zip(*map(_stem_and_unit, names), strict=True)
-    keys = [squeezed(stem) for stem in stems]
+    keys = ["" if UNCERTAINTY.search(u) else squeezed(s) for s, u in zip(stems, units, strict=True)]
     found = {
         role: columns
         for role, form in _FORMS.items()
@@ -56,7 +74,7 @@ def match_header(names: list[str], chosen: dict[str, str]) -> Header | None:
     }
     if ids := identifiers(stems):
         found["id"] = [k for name in ids for k, stem in enumerate(stems) if stem == name]
-    asked = {role: _columns(name, names, stems) for role, name in chosen.items()}
+    asked = {role: _columns(name, names, stems) for role, name in chosen.items() if name != "none"}
     if not all(asked.values()):
         return None
     spherical = bool({"lon", "lat"} & asked.keys()) or (
@@ -64,34 +82,37 @@ def match_header(names: list[str], chosen: dict[str, str]) -> Header | None:
     )
     sources = {"x": "lon", "y": "lat"} if spherical else {"x": "x", "y": "y", "z": "z"}
     roles, rivals = {"time": asked.get("time") or _time_columns(found)}, []
+    if not roles["time"]:
+        del roles["time"]
+        for role in found.keys() & {"x", "y"}:  # PIV programs add indices and pixels to lengths.
+            found[role].sort(key=lambda k: not units[k].endswith("m"))
+    roles |= {role: asked[role] for role in asked.keys() & {"z", *VELOCITY_ROLES}}
     for role, source in (sources | {"id": "id"}).items():
         if source in asked:
             roles[role] = asked[source]
-        elif source in found:
+        elif source in found and source not in chosen:
             roles[role] = found[source][:1]
             rivals += [names[k] for k in found[source][1:]]
-    if not (roles["time"] and "x" in roles and "y" in roles):
+    if not ("x" in roles and "y" in roles):
         return None
     titled = not re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", names[roles["x"][0]], re.IGNORECASE)
     stated = {k: unit for k, unit in enumerate(units) if unit and titled}
     labels = names if titled else [str(k + 1) for k in range(len(names))]
-    return Header(labels, roles, stated, spherical, titled, rivals)
+    minus = frozenset(asked[r][0] for r in asked if chosen[r][0] == "-" and chosen[r] not in names)
+    short = list(stems) if titled else labels
+    return Header(labels, short, roles, stated, spherical, titled, rivals, minus)
 
 
 def _stem_and_unit(name: str) -> tuple[str, str]:
-    """Split "x [km]" and "time_days"."""
-    if match := _BRACKETS.fullmatch(name):
-        return match[1].strip(), match[2].strip()
-    stem, _, suffix = name.replace(" ", "_").rpartition("_")
-    if suffix.lower() in _SUFFIXES and stem.lower() in ("x", "y", "z", "t", "time"):
-        return stem, suffix
-    return name, ""
+    """Split "x [km]", "U m/s", "time_days" and "Date Time, GMT-05:00"."""
+    match = _BRACKETS.fullmatch(name) or _SUFFIXED.fullmatch(name) or _ZONED.fullmatch(name)
+    return (match[1].strip(), match[2].strip()) if match else (name, "")
 
 
 def _columns(wanted: str, names: list[str], stems: tuple[str, ...]) -> list[int]:
     """The columns that "buoy", "3" or "date+hour" stands for; none unless all are there."""
     columns = []
-    for part in [wanted] if wanted in names else map(str.strip, wanted.split("+")):
+    for part in [wanted] if wanted in names else map(str.strip, wanted.lstrip("-").split("+")):
         lower = part.lower()
         matches = [k for k, name in enumerate(names) if name == part]
         matches += [k for k, name in enumerate(names) if lower in (name.lower(), stems[k].lower())]

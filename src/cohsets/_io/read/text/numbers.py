@@ -15,8 +15,8 @@ _GROUPED = {
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _ANGLE = re.compile(
-    r"([nsew]?) ?([-+]?)(\d+(?:\.\d*)?) ?(?:[°º] ?(?:(\d+(?:\.\d*)?) ?['′’] ?"
-    r"(?:(\d+(?:\.\d*)?) ?(?:[\"″”]|''))?)?)? ?([nsew]?)"
+    r"([nsew]?) ?([-+]?)(\d+(?:\.\d*)?) ?(?:[°º: ] ?(?:(\d\d?(?:\.\d*)?) ?(?:['′’: ] ?"
+    r"(?:(\d\d?(?:\.\d*)?) ?(?:[\"″”]|'')?)?)?)?)? ?([nsew]?)"
 )
 
 
@@ -29,7 +29,8 @@ def decimal_mark(table: Table, columns: Sequence[int], angles: Sequence[int]) ->
     """The point or the comma, from the first value that can be read only one way."""
     doubtful = None
     for column in columns:
-        for row, cell in enumerate(table.cells[column]):
+        cells = table.cells[column]
+        for row, cell in enumerate(() if isinstance(cells, np.ndarray) else cells):
             marks = [mark for mark in ".," if mark in cell]
             if len(marks) == 2:
                 return max(marks, key=cell.rfind)
@@ -52,7 +53,16 @@ def decimal_mark(table: Table, columns: Sequence[int], angles: Sequence[int]) ->
 
 def read_numbers(table: Table, column: int, mark: str, compass: str = "") -> np.ndarray:
     """A column as floats. `compass` is "ew" or "ns" if it holds degrees."""
+    values = _numbers(table, column, mark, compass)
+    return -values if column in table.header.negated else values
+
+
+def _numbers(table: Table, column: int, mark: str, compass: str) -> np.ndarray:
     cells = table.cells[column]
+    if isinstance(cells, np.ndarray):
+        if cells.dtype.kind not in "fiub":
+            raise table.refusal(column, 0, "is not a number. Name another with --columns.")
+        return cells.astype(np.float64)
     if mark == "." and "_" not in "".join(cells):
         try:
             return np.array([float(cell or "nan") for cell in cells])
@@ -92,6 +102,8 @@ def _number(cell: str, mark: str, compass: str) -> float | None:
     before, sign, degrees, minutes, seconds, after = match.groups()
     side = before + after
     if side and (sign or side not in tuple(compass)):
+        return None
+    if float(minutes or 0) >= 60 or float(seconds or 0) > 60 or (minutes and "." in degrees):
         return None
     angle = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
     return -angle if sign == "-" or side == compass[1] else angle

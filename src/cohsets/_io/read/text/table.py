@@ -1,121 +1,160 @@
-"""From the bytes of a delimited text file to the cells of the columns that matter."""
+"""From delimited text to the cells of its columns."""
 
-import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+
+import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.request import Log, Request
 from cohsets._io.read.text.header import Header, match_header
-from cohsets._io.read.tracks.names import parse_columns
-from cohsets._runtime.memory import require_memory
 
-_BYTES_PER_BYTE = 30
+SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 200
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_TIDY = {
-    **dict.fromkeys(("\r\n", "\r"), "\n"),
-    **dict.fromkeys("\u00a0\u202f\u2009", " "),
-    **dict.fromkeys("−–－", "-"),
-    **dict.fromkeys("\ufeff\u200b\x1a", ""),
-    "．": ".",
-}
+_NAMES_X = re.compile(r"x|lon|lng|east|länge", re.IGNORECASE)
+_NUMBERS = re.compile(r"\s*[-+.]*\d([-+\d\s.,;|e]|nan|inf)*", re.IGNORECASE)
+_SPACED_NAME = re.compile(r'"([^"]*)"|(\S+(?: +[(\[][^)\]]*[)\]])?)')
+
+Cells = Sequence[str] | np.ndarray
+"""Text, or an array of numbers or dates."""
 
 
 @dataclass(frozen=True)
 class Table:
     name: str
     header: Header
-    cells: dict[int, list[str]]
-    """By position, for the columns that have a role."""
-    lines: list[int]
+    cells: Sequence[Cells]
+    """A sequence for each column."""
+    lines: Sequence[int] | None
+    """Where each row is in the text, if that is known."""
     units: dict[int, str]
+    calendar: str = ""
+    producer: str = ""
+
+    def texts(self, column: int) -> Sequence[str]:
+        cells = self.cells[column]
+        if not isinstance(cells, np.ndarray):
+            return cells
+        return [text.removesuffix(".0") for text in cells.astype(str).tolist()]
+
+    def place(self, row: int) -> str:
+        where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.name}, {where}"
 
     def refusal(self, column: int, row: int, complaint: str) -> CohsetsError:
-        value = self.cells[column][row][:60]
-        return CohsetsError(
-            f"{self.name}, line {self.lines[row]}: {value!r} in the column "
-            f"{self.header.names[column]!r} {complaint}"
-        )
+        value, title = str(self.cells[column][row])[:60], self.header.names[column]
+        return CohsetsError(f"{self.place(row)}: {value!r} in the column {title!r} {complaint}")
 
 
-def read_table(path: Path, request: Request, log: Log) -> Table:
-    size = _BYTES_PER_BYTE * path.stat().st_size
-    require_memory(size, f"Reading {path.name}", "Split it, or convert it to NetCDF.")
-    text = _decode(path.read_bytes(), path.name, request.encoding, log)
-    for old, new in _TIDY.items():
-        text = text.replace(old, new)
-    header, separator, start = _find_header(text, path.name, parse_columns(request.columns))
+def parse_table(
+    text: str, name: str, header: Header, separator: str, start: int, decimal: str | None
+) -> Table:
+    """The rows that follow the first `start` lines."""
+    width, units = len(header.names), dict(header.units)
+    if "time" not in header.roles:
+        block = _plain_numbers(text, separator, start, decimal)
+        if block is not None and block.shape[1] == width:
+            return Table(name, header, list(block.T), None, units)
     used = sorted({column for columns in header.roles.values() for column in columns})
-    table = Table(path.name, header, {c: [] for c in used}, [], dict(header.units))
-    width, last, widths = len(header.names), used[-1], [0, 0]
-    for line, row in _rows(text, separator, start, path.name):
+    cells: list[list[str]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    last, widths = used[-1], [0, 0]
+    for line, row in _rows(text, separator, start, name):
         if not "".join(row).strip() or row[0].lstrip().startswith("#"):
             continue
         if header.titled and len(row) > last and row[last].strip() == header.names[last]:
             if [cell.strip() for cell in row[1:width]] != header.names[1:]:
                 raise CohsetsError(
-                    f"{path.name}, line {line}: a second, different header starts here. "
+                    f"{name}, line {line}: a second, different header starts here. "
                     "Save each table as its own file."
                 )
             continue  # Files that were joined end to end repeat their header.
         spilt = len(row) > width and "".join(row[width:]).strip()
         if spilt or (separator == " " and 1 < len(row) < width):
+            remedy = "Put quotes around values that hold the separator, as decimal commas may."
             raise CohsetsError(
-                f"{path.name}, line {line}: there are {len(row)} values under {width} column "
-                "names. Put quotes around values that hold the separator, as decimal commas may."
+                f"{name}, line {line}: there are {len(row)} values under {width} column names. "
+                + (remedy if spilt else "The line is truncated, or a value is left out.")
             )
         widths = [widths[1], len(row)]
-        row += [""] * (last + 1 - len(row))
-        if not table.lines and _is_units_row(row, header):
-            table.units.update({c: row[c].strip("()[] ") for c in used if row[c].strip()})
+        row += [""] * (width - len(row))
+        if not lines and _is_units_row(row, header):
+            units.update({c: _bare_unit(row[c]) for c in range(width) if row[c].strip()})
             continue
-        table.lines.append(line)
-        for column in used:
-            table.cells[column].append(row[column].strip())
-    if not table.lines:
-        raise CohsetsError(f"{path.name} has a header but no rows. Export it again.")
+        lines.append(line)
+        for column, cell in zip(cells, row, strict=False):
+            column.append(cell.strip())
+    if not lines:
+        raise CohsetsError(f"{name} has a header but no rows. Export it again.")
     if used[0] < widths[1] - 1 and widths[1] < widths[0] and not text.endswith("\n"):
         raise CohsetsError(
-            f"{path.name} is truncated: line {table.lines[-1]} stops part of the way through. "
+            f"{name} is truncated: line {lines[-1]} stops part of the way through. "
             "Copy the file again, or remove that line."
         )
-    return table
+    return Table(name, header, cells, lines, units)
 
 
-def _decode(data: bytes, name: str, encoding: str | None, log: Log) -> str:
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if not marked and max(even, odd) > len(data[:400]) / 4:
-        marked = "utf-16-le" if odd > even else "utf-16-be"
+def find_header(text: str, chosen: dict[str, str]) -> tuple[Header, str, int] | None:
+    """The header, the separator, and the number of lines before the rows."""
+    lines = first_lines(text)
+    by_number = any(name.lstrip("-").isdigit() for name in chosen.values())
+    timeless = None
+    for separators in (SEPARATORS[:-1], SEPARATORS[-1:]):  # A title may read like spaced names.
+        for number, line in enumerate(lines):
+            if not (by_number or (_NAMES_X.search(line) if not chosen else line)):
+                continue
+            for separator in separators:
+                header = match_header(split_line(line.lstrip("#% "), separator), chosen)
+                if header and "time" in header.roles:
+                    return header, separator, number + header.titled
+                if header and not timeless:
+                    timeless = header, separator, number + header.titled
+    return timeless
+
+
+def first_numbers(text: str) -> tuple[int, str, int] | None:
+    """Of the first line that holds only numbers: their count, their separator, and the line."""
+    for number, line in enumerate(first_lines(text)):
+        if _NUMBERS.fullmatch(line):
+            # Beside any other separator, a comma is a decimal mark.
+            order = (";", "\t", "|", *((",", " ") if re.search(r", |\.", line) else (" ", ",")))
+            for separator in order:
+                if (count := sum(map(bool, split_line(line, separator)))) >= 4:
+                    return count, separator, number
+    return None
+
+
+def first_lines(text: str) -> list[str]:
+    return [line[:50_000] for line in text[:1_000_000].split("\n", _TITLE_LINES)[:_TITLE_LINES]]
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == " ":  # A unit in brackets belongs to the name before it.
+        return [quoted or plain for quoted, plain in _SPACED_NAME.findall(line)]
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _plain_numbers(text: str, separator: str, start: int, decimal: str | None) -> np.ndarray | None:
+    """The quick way through a frame of a series, if it is nothing but unmistakable numbers."""
+    *titles, body = text.split("\n", start)
+    if len(titles) < start:
+        return None
+    if decimal == "," or (separator != "," and "," in body):
+        settled = decimal or re.search(r",(\d\d?\b|\d{4})|\b0,", body)
+        if "." in body or separator == "," or decimal == "." or not settled:
+            return None
+        body = body.replace(",", ".")
     try:
-        text = data.decode(encoding or marked or "utf-8")
-    except (ValueError, LookupError) as error:
-        if encoding or marked:
-            raise CohsetsError(
-                f"{name} cannot be read as {encoding or marked} text ({error}). Give its true "
-                "encoding with --encoding, such as utf-8 or cp1252."
-            ) from error
-        # Numbers and dates are the same in all such code pages, and distinct names stay distinct.
-        text = data.decode("cp1252", errors="backslashreplace")
-        log.note("Text that is not UTF-8 was read as Windows-1252; set another with --encoding.")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise CohsetsError(
-            f"{name} is not NetCDF, Zarr or GRIB, and is not sound text either: line {line} holds "
-            "a NUL byte. Export it again in one of those formats or as CSV."
-        )
-    return text
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # An empty body is refused on the slow way.
+            block = np.loadtxt(io.StringIO(body), delimiter=separator.strip() or None, ndmin=2)
+    except ValueError:
+        return None
+    return block if block.size else None
 
 
 def _rows(text: str, separator: str, start: int, name: str) -> Iterator[tuple[int, list[str]]]:
@@ -134,28 +173,14 @@ def _rows(text: str, separator: str, start: int, name: str) -> Iterator[tuple[in
         ) from error
 
 
-def _find_header(text: str, name: str, chosen: dict[str, str]) -> tuple[Header, str, int]:
-    """The header, the separator, and the number of lines before the rows."""
-    lines = text[:1_000_000].split("\n", _TITLE_LINES)[:_TITLE_LINES]
-    for separators in (_SEPARATORS[:-1], _SEPARATORS[-1:]):  # A title may read like spaced names.
-        for number, line in enumerate(lines):
-            line = line[:50_000].lstrip("#% ")
-            for separator in separators:
-                spaced = line.replace("\t", " ").strip() if separator == " " else line
-                cells = next(csv.reader([spaced], delimiter=separator, skipinitialspace=True), [])
-                if header := match_header([cell.strip() for cell in cells], chosen):
-                    return header, separator, number + header.titled
-    first = next((line for line in lines if line.strip()), "")
-    raise CohsetsError(
-        f"{name} has no header that names a time and a position"
-        f"{' as --columns gives them' if chosen else ''}; it starts {first[:100]!r}. Name the "
-        "columns, as in --columns id=buoy,time=date,lon=east,lat=north, or number them from 1."
-    )
+def _bare_unit(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:-1].strip() if cell[0] + cell[-1] in ("()", "[]") else cell
 
 
 def _is_units_row(row: list[str], header: Header) -> bool:
     """ERDDAP and data loggers put units on the line below the names."""
     cells = [row[columns[0]] for role, columns in header.roles.items() if role in ("x", "y")]
-    times = " ".join(row[column] for column in header.roles["time"])
-    dated = re.search(r"\d", times) and "since" not in times
+    times = " ".join(row[column] for column in header.roles.get("time", ()))
+    dated = re.search(r"\d", times) and not re.search(r"since|^\W*(utc|gmt)", times.lower())
     return not dated and all(cell.strip() and not re.search(r"\d", cell) for cell in cells)

@@ -13,11 +13,21 @@ from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.times import find_time, read_times
 from cohsets._io.read.tracks.cleaning import Fixes
-from cohsets._io.read.tracks.names import identifiers, parse_columns
+from cohsets._io.read.tracks.levels import Vertical
+from cohsets._io.read.tracks.names import (
+    AFLOAT,
+    UNCERTAINTY,
+    VELOCITY_ROLES,
+    VERTICAL,
+    identifiers,
+    parse_columns,
+)
 from cohsets._io.read.units import length_unit
 from cohsets._runtime.memory import require_memory
 
 _BYTES_PER_FIX = 160
+_USUAL = re.compile(r"long?|longitude|lat|latitude|x|y", re.IGNORECASE)
+_OF_POSITION = re.compile(r"(?<![a-z])(pos|loc|lon|lat|gps)", re.IGNORECASE)
 _NOT_ADRIFT = re.compile(r"strand|beach|aground|on_land|not_released|off_map|on_tideflat")
 
 
@@ -36,6 +46,11 @@ def holds_tracks(store: Store, request: Request) -> bool:
 
 def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
     variables, chosen = store.variables, parse_columns(request.columns)
+    if roles := sorted(chosen.keys() & set(VELOCITY_ROLES)):
+        raise CohsetsError(
+            f"--columns {roles[0]}= is for tables, and {store.name} is not one. Name its velocity "
+            "with --u and --v."
+        )
     if unknown := [name for name in chosen.values() if name not in variables]:
         raise CohsetsError(
             f"{store.name} has no variable {unknown[0]!r}. Give --columns names from: "
@@ -59,33 +74,67 @@ def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
     spread = _Spreader(x, counts)
     times = read_times(time, request.time_units)
     times = replace(times, values=spread(times.values, time))
-    axes = [spread(item.numbers(), item) for item in pair]
-
     spherical = request.lonlat
     if spherical is None:
         spherical = "lon" in chosen or role(x) == "lon" or x.text("units").startswith("deg")
-    units = "1" if spherical else length_unit(request.coordinates or x.units, x.label)[0]
-    z = variables.get(chosen.get("z", "z")) or variables.get("depth")
-    if z is not None and z.sizes == x.sizes and z.numeric:
-        heights = spread(z.numbers(), z)
-        if np.ptp(heights[np.isfinite(heights)] if np.isfinite(heights).any() else 0) > 0:
-            if spherical or (z.units != x.units and request.coordinates is None):
-                log.note(f"The tracks move in {z.name} too; only horizontal positions are used.")
-            else:
-                axes.append(heights)
+        spherical = spherical and not _is_flat(store)
+    z = _vertical(variables, chosen, x)
+    axes = [spread(item.numbers(), item) for item in (x, y, z) if item is not None]
+    units, vertical = "1", z and Vertical(z.name, z.units, axes[2])
+    if spherical:
+        axes = [_degrees(axes[0], x), _degrees(axes[1], y)]
+    else:
+        stated = ["m" if _is_flat(store) else item.units for item in (x, y)]
+        (units, metres), (_, other) = (
+            length_unit(request.coordinates or unit, item.label)
+            for unit, item in zip(stated, pair, strict=True)
+        )
+        axes[1] = axes[1] * (other / metres if other and metres else 1.0)
+        alike = z is not None and (z.units == x.units or request.coordinates is not None)
+        spatial = z is not None and alike and z.name in (chosen.get("z"), "z", "depth")
+        if spatial and len(np.unique(axes[2][np.isfinite(axes[2])])) > 1:
+            vertical = None
+        else:
+            axes = axes[:2]
     positions = np.stack(axes, axis=1)
     for flags in variables.values():
-        if flags.sizes == x.sizes and (codes := _grounded_codes(flags)):
+        if flags.sizes == x.sizes and (codes := _unusable_codes(flags)):
             aground = np.isin(spread(flags.numbers(), flags), codes)
             if np.isfinite(positions[aground]).any():
-                log.note(f"Left out positions that {flags.name} marks as not adrift.")
+                log.note(f"Left out positions that {flags.name} marks as bad or not adrift.")
             positions[aground] = np.nan
     ids, layout = _ids(variables, chosen, time, spread)
     if ids is not None and ids.dtype.kind == "f":
         positions[np.isnan(ids)] = np.nan
     log.facts["variables"] = f"{x.name}, {y.name}, {time.name}"
     log.facts["layout"] = layout
-    return Fixes(store.name, ids, times, positions, spherical, units)
+    about = [*variables, *(str(store.attrs.get(key)) for key in ("title", "source", "platform"))]
+    medium = "sea" if AFLOAT.search(" ".join(about)) else "air"
+    return Fixes(store.name, ids, times, positions, spherical, units, vertical, medium)
+
+
+def _is_flat(store: Store) -> bool:
+    """Parcels labels its positions as degrees on any mesh, and names the mesh apart."""
+    meshes = (str(store.attrs.get(key)) for key in ("parcels_mesh", "parcels_grid_mesh"))
+    return any(mesh.lower().startswith("flat") for mesh in meshes)
+
+
+def _degrees(values: np.ndarray, item: Variable) -> np.ndarray:
+    units = item.units.lower()
+    if units.startswith("rad"):
+        return np.degrees(values)
+    return -values if re.fullmatch(r"deg(rees?)?[_ ]?(w|west|s|south)", units) else values
+
+
+def _vertical(
+    variables: Mapping[str, Variable], chosen: Mapping[str, str], x: Variable
+) -> Variable | None:
+    declared = [name for name, item in variables.items() if item.text("axis") == "z"]
+    for name in [chosen["z"]] if "z" in chosen else (*VERTICAL[:2], *declared, *VERTICAL):
+        item = variables.get(name)
+        if item is not None and item.numeric and item.dims and set(item.dims) <= set(x.dims):
+            return item
+    return None
 
 
 class _Spreader:
@@ -123,15 +172,34 @@ def _positions(
         xs, ys = (
             [variables[chosen[r]]]
             if r in chosen
-            else [v for v in variables.values() if role(v) == r]
+            else [v for v in variables.values() if role(v) == r and not _is_error(v, variables)]
             for r in roles
         )
         # Drifter files also give each track's first and last position.
-        for x in sorted(xs, key=lambda item: (-math.prod(item.shape), len(item.name))):
+        for x in sorted(xs, key=lambda item: (-math.prod(item.shape), _rank(item))):
             fitting = [y for y in ys if y.sizes == x.sizes]
             if fitting:
-                return x, min(fitting, key=lambda item: len(item.name))
+                return x, min(fitting, key=_rank)
     return None
+
+
+def _is_error(item: Variable, variables: Mapping[str, Variable]) -> bool:
+    """Whether this only says how good a position is, though it has a position's units."""
+    if item.text("standard_name") in ("longitude", "latitude") and _USUAL.fullmatch(item.name):
+        return False
+    listed = (other.attribute("ancillary_variables").split() for other in variables.values())
+    if any(item.name in names for names in listed) or " " in item.text("standard_name"):
+        return True
+    described = "" if _USUAL.fullmatch(item.name) else item.text("long_name")
+    return bool(UNCERTAINTY.search(f"{item.name} {described}"))
+
+
+def _rank(item: Variable) -> tuple[bool, bool, bool, int]:
+    """Least for what the file declares to be the position, and then for the usual names."""
+    standard = re.fullmatch(
+        r"longitude|latitude|projection_._coordinate", item.text("standard_name")
+    )
+    return not standard, not item.text("axis"), not _USUAL.fullmatch(item.name), len(item.name)
 
 
 def _counts(variables: Mapping[str, Variable], x: Variable) -> Variable | None:
@@ -198,10 +266,16 @@ def _names_of(rows: np.ndarray, dim: str, named: list[Variable]) -> np.ndarray:
     return rows
 
 
-def _grounded_codes(flags: Variable) -> list[float]:
+def _unusable_codes(flags: Variable) -> list[float]:
     meanings = flags.text("flag_meanings").split()
     values = np.ravel(flags.attrs.get("flag_values", ()))
     if len(meanings) != len(values) or values.dtype.kind not in "iuf":
         return []
     pairs = zip(values, meanings, strict=True)
-    return [float(v) for v, m in pairs if _NOT_ADRIFT.search(m) and not re.match("un|not_[sba]", m)]
+    bad = "bad|fail|invalid" if _OF_POSITION.search(flags.name) else "$^"
+    return [
+        float(value)
+        for value, meaning in pairs
+        if re.search(f"{_NOT_ADRIFT.pattern}|{bad}", meaning)
+        and not re.match("un|not_[sba]", meaning)
+    ]

@@ -1,8 +1,9 @@
 """Sort, check and clean observed positions from any source, into a `TrackTable`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -10,8 +11,15 @@ from cohsets._dynamics.data import TrackTable
 from cohsets._errors import CohsetsError
 from cohsets._io.read.request import Log, listing
 from cohsets._io.read.times import Times, common_clock, describe_clock
+from cohsets._io.read.tracks.joining import Piece, join_pieces
+from cohsets._io.read.tracks.levels import Vertical, on_one_level
+from cohsets._io.read.tracks.plausibility import (
+    checked,
+    customary_fills,
+    table_of_rows,
+    without_fills,
+)
 
-_FILLS = (99.9, 99.99, 99.999, 99, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 99999, 1e10)
 _RARE_CONFLICTS = 0.01
 _STRANDED_AFTER = 3
 """Repeats of the very same position, at the end of a track, that show it to be aground."""
@@ -28,16 +36,14 @@ class Fixes:
     positions: np.ndarray
     spherical: bool
     length_units: str = "1"
+    vertical: Vertical | None = None
+    medium: str = "air"
+    """It is "sea" if the file says so; air is the faster."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Track:
-    name: object
-    times: np.ndarray
-    positions: np.ndarray
-
-
-def assemble(files: Sequence[Fixes], log: Log, inputs: Sequence[str] = ()) -> TrackTable:
+def assemble(
+    files: Sequence[Fixes], log: Log, inputs: Sequence[str] = (), level: str | None = None
+) -> TrackTable:
     first = files[0]
     for each in files[1:]:
         common_clock(first.times.clock, each.times.clock, (first.origin, each.origin))
@@ -47,16 +53,31 @@ def assemble(files: Sequence[Fixes], log: Log, inputs: Sequence[str] = ()) -> Tr
                 "Give files of one kind."
             )
     dropped = dict.fromkeys(("missing", "repeated", "conflicting", "stranded"), 0)
-    tracks = [track for each in files for track in _split(each, dropped)]
+    tracks = [track for each in files for track in _split(each, dropped, log)]
     if len(files) > 1:
-        tracks = _continue(tracks, first.spherical, log)
-    if first.spherical:
-        tracks = [_afloat(track, dropped) for track in tracks]
+        tracks = join_pieces(tracks, first.spherical, log)
     if not tracks:
         raise CohsetsError(
             f"Every position or time in {listing((f.origin for f in files), 3)} is missing. "
             "Check that the export finished."
         )
+    table = TrackTable(
+        np.cumsum([0, *(len(track.times) for track in tracks)]),
+        np.concatenate([track.times for track in tracks]),
+        np.concatenate([track.positions for track in tracks]),
+        spherical=first.spherical,
+        length_units=first.length_units,
+        clock=first.times.clock,
+        ids=np.array([track.name for track in tracks]),
+    )
+    vertical = first.vertical and replace(
+        first.vertical, values=np.concatenate([track.heights for track in tracks])
+    )
+    if not (chosen := on_one_level(table, vertical, level, first.origin, log)).all():
+        table = table_of_rows(table, np.repeat(chosen, np.diff(table.offsets)))
+    table = checked(table, first.medium, log)
+    if first.spherical:
+        table = _afloat(table, dropped)
     for kind, text in (
         ("repeated", "repeat another exactly"),
         ("conflicting", "put one track in two places at once"),
@@ -68,28 +89,22 @@ def assemble(files: Sequence[Fixes], log: Log, inputs: Sequence[str] = ()) -> Tr
         total = sum(len(each.positions) for each in files)
         log.facts["empty records"] = f"{dropped['missing']:,} of {total:,}"
     log.facts["calendar"] = describe_clock(first.times.clock)
-    return TrackTable(
-        np.cumsum([0, *(len(track.times) for track in tracks)]),
-        np.concatenate([track.times for track in tracks]),
-        np.concatenate([track.positions for track in tracks]),
-        spherical=first.spherical,
-        length_units=first.length_units,
-        clock=first.times.clock,
-        provenance=log.provenance(inputs),
-    )
+    return replace(table, provenance=log.provenance(inputs))
 
 
-def _split(fixes: Fixes, dropped: dict[str, int]) -> list[_Track]:
+def _split(fixes: Fixes, dropped: dict[str, int], log: Log) -> list[Piece]:
     times, positions = fixes.times.values, fixes.positions
+    if not fixes.spherical:
+        positions = np.stack([without_fills(x, "the positions", log) for x in positions.T], axis=1)
     known = np.isfinite(times) & np.isfinite(positions).all(axis=1)
     if fixes.spherical:
-        known &= ~_off_globe(fixes, known)
+        known &= ~_off_globe(fixes, known, log)
     dropped["missing"] += int(np.sum(~known))
     times, positions = times[known], positions[known]
     if not len(times):
         return []
     if fixes.ids is None:
-        names, codes = np.array([None]), np.zeros(len(times), dtype=int)
+        names, codes = np.array([Path(fixes.origin).stem]), np.zeros(len(times), dtype=int)
         if np.any(np.diff(times) > 0) and np.any(np.diff(times) < 0):
             raise CohsetsError(
                 f"{fixes.origin} does not say which track each position belongs to, and its times "
@@ -117,78 +132,41 @@ def _split(fixes: Fixes, dropped: dict[str, int]) -> list[_Track]:
     keep = ~(again | doubtful)
     times, positions, codes = times[keep], positions[keep], codes[keep]
     edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1))
-    return [_Track(names[codes[a]], times[a:b], positions[a:b]) for a, b in pairwise(edges)]
+    heights = fixes.vertical.values[known][order][keep] if fixes.vertical else times * np.nan
+    named = fixes.ids is not None
+    return [
+        Piece(_text(names[codes[a]]), named, times[a:b], positions[a:b], heights[a:b])
+        for a, b in pairwise(edges)
+    ]
 
 
-def _off_globe(fixes: Fixes, known: np.ndarray) -> np.ndarray:
+def _text(name: object) -> str:
+    """Identifiers that were stored as floats, to carry NaN, read as they were issued."""
+    return str(name).removesuffix(".0") if isinstance(name, float | np.floating) else str(name)
+
+
+def _off_globe(fixes: Fixes, known: np.ndarray, log: Log) -> np.ndarray:
     """Rows that hold a customary fill value; raise at any other impossible position."""
     size = np.abs(fixes.positions)
     off = known[:, None] & (size > (720, 90))
-    if (wrong := np.flatnonzero(~np.isclose(size[off][:, None], _FILLS, 1e-6).any(axis=1))).size:
+    if (wrong := np.flatnonzero(~customary_fills(size[off]))).size:
         lon, lat = fixes.positions[np.nonzero(off)[0][wrong[0]]]
         raise CohsetsError(
             f"{fixes.origin} has longitude {lon:g} and latitude {lat:g}, which is not on the "
             "globe. Check their order, as with --columns lon=NAME,lat=NAME; for flat "
             "coordinates give their unit, such as --coordinates km."
         )
+    if off.any():
+        log.note(f"Took {fixes.positions[off][0]:g} in the positions to mean missing.")
     return off.any(axis=1)
 
 
-def _continue(tracks: list[_Track], spherical: bool, log: Log) -> list[_Track]:
-    """Join pieces of one name from different files, but only where one plainly carries on."""
-    pieces: dict[object, list[list[_Track]]] = {}
-    joined = apart = jumps = 0
-    for track in sorted(tracks, key=lambda track: track.times[0]):
-        chains = pieces.setdefault(id(track) if track.name is None else track.name, [])
-        recent = chains[-8:]
-        verdicts = [_carries_on(chain[-1], track, spherical) for chain in recent]
-        if verdicts.count(True) == 1:
-            recent[verdicts.index(True)].append(track)
-            joined += 1
-        else:
-            apart, jumps = apart + bool(chains), jumps + (False in verdicts)
-            chains.append([track])
-    # If many names jump, the files are separate releases, and those that fit do so by chance.
-    if jumps > 0.1 * joined:
-        pieces, joined, apart = {None: [[track] for track in tracks]}, 0, apart + joined
-    if joined:
-        log.note(
-            f"Joined {joined:,} pieces that carry on a track of the same name in another file."
-        )
-    if apart:
-        log.note(f"Kept {apart:,} tracks apart from those of the same name in other files.")
-    place = {id(track): k for k, track in enumerate(tracks)}
-    result = []
-    for chain in sorted((c for cs in pieces.values() for c in cs), key=lambda c: place[id(c[0])]):
-        times, once = np.unique(np.concatenate([t.times for t in chain]), return_index=True)
-        positions = np.concatenate([t.positions for t in chain])[once]
-        result.append(_Track(chain[0].name, times, positions))
-    return result
-
-
-def _carries_on(before: _Track, after: _Track, spherical: bool) -> bool | None:
-    """Whether the step between two pieces is like those within them; None if not consecutive."""
-    times = np.concatenate([before.times, after.times])
-    positions = np.concatenate([before.positions, after.positions])
-    moves, waits, seam = np.diff(positions, axis=0), np.diff(times), len(before.times) - 1
-    if spherical:
-        moves[:, 0] = ((moves[:, 0] + 180) % 360 - 180) * np.cos(np.radians(positions[1:, 1]))
-    lengths = np.linalg.norm(moves, axis=1)
-    if len(waits) == 1 or waits[seam] <= 0:
-        return bool(lengths[seam] == 0) if waits[seam] == 0 else None
-    inner = np.arange(len(waits)) != seam
-    fastest = np.max(lengths[inner] / waits[inner])
-    soon = waits[seam] <= 3 * np.median(waits[inner])
-    return bool(lengths[seam] <= 2 * fastest * waits[seam]) if soon else None
-
-
-def _afloat(track: _Track, dropped: dict[str, int]) -> _Track:
-    positions = track.positions
-    if len(positions) <= _STRANDED_AFTER or np.any(
-        positions[-1] != positions[-_STRANDED_AFTER - 1 :]
-    ):
-        return track
-    moved = np.flatnonzero(np.any(positions != positions[-1], axis=1))
-    end = moved[-1] + 2 if moved.size else 1
-    dropped["stranded"] += len(positions) - int(end)
-    return _Track(track.name, track.times[:end], positions[:end])
+def _afloat(table: TrackTable, dropped: dict[str, int]) -> TrackTable:
+    rows, starts = np.arange(len(table.times)), table.offsets[:-1]
+    moved = np.append(True, np.diff(table.positions, axis=0).any(axis=1))
+    moved[starts] = True
+    arrival, last = np.maximum.reduceat(rows * moved, starts), table.offsets[1:] - 1
+    ends = np.where(last - arrival >= _STRANDED_AFTER, arrival, last)
+    afloat = rows <= np.repeat(ends, np.diff(table.offsets))
+    dropped["stranded"] += int(np.sum(~afloat))
+    return table if afloat.all() else table_of_rows(table, afloat)

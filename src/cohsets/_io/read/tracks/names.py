@@ -13,7 +13,17 @@ _IDENTIFIERS = (
     _THINGS,
     r"wmo(id|no|number)?|imei|ptt|argosid|serial(no|number)?|deployment(id)?|name|label",
 )
-_ROLES = ("id", "time", "lon", "lat", "x", "y", "z")
+VELOCITY_ROLES = ("u", "v", "w", "speed", "from", "to", "flag")
+_ROLES = ("id", "time", "lon", "lat", "x", "y", "z", *VELOCITY_ROLES)
+VERTICAL = ("z", "depth", "p", "pres", "pressure", "lev", "level", "height", "altitude", "alt")
+UNCERTAINTY = re.compile(
+    r"(?<![a-z])(err(or)?s?|std(ev)?|sd|sigma|var(iance)?|rms|unc(ertainty)?|accuracy|precision"
+    r"|qc|flags?|bnds|bounds)(?![a-z])|(lon|lat|tude)(err|std)|(err|std)(lon|lat)|±",
+    re.IGNORECASE,
+)
+"""Marks a name as that of an error bar or a flag, not of the quantity."""
+AFLOAT = re.compile(r"drifter|buoy|argo\b|float(?!\d)|sea_water|sea_ice", re.IGNORECASE)
+"""Marks a name as that of something that the sea carries."""
 
 
 def squeezed(name: str) -> str:

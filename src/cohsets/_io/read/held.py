@@ -1,0 +1,51 @@
+"""Present arrays from a format without dimensions or attributes as a `Store`, like any other."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from operator import getitem
+from typing import Any
+
+from cohsets._dynamics.data import VelocityField
+from cohsets._io.read.fields.assembly import read_field
+from cohsets._io.read.files.sources import File, InMemory, Source
+from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.request import Log, Request
+
+
+def held_variable(
+    name: str, dims: Sequence[str], values: Any, origin: str, **attrs: Any
+) -> Variable:
+    """`values` is an array, or anything with a shape that gives floats when indexed."""
+    kind = values.dtype.kind if hasattr(values, "dtype") else "f"
+    stated = {key: value for key, value in attrs.items() if value}
+    return Variable(name, tuple(dims), values.shape, kind, stated, partial(getitem, values), origin)
+
+
+def held_store(name: str, variables: Iterable[Variable], **attrs: Any) -> Store:
+    """A store that pickles, so that a cluster's workers can be sent it."""
+    return Store(name, {item.name: item for item in variables}, attrs, _nothing_to_close)
+
+
+def _nothing_to_close() -> None:
+    return None
+
+
+def read_held(
+    files: Sequence[Sequence[Variable]],
+    sources: Sequence[Source],
+    request: Request,
+    roles: Mapping[str, str],
+    log: Log,
+) -> VelocityField:
+    """The field in these files' variables, of which `roles` names "u" and "v", or "height".
+
+    The options that only say how to find variables, times and numbers must have been applied.
+    """
+    spent = ("u", "v", "height", "time_units", "columns", "date_format", "decimal", "encoding")
+    options: dict[str, Any] = dict.fromkeys(spent) | dict(roles)
+    stores = [held_store(variables[0].origin, variables) for variables in files]
+    held = [InMemory(store, store.name, sources[0].format) for store in stores]
+    field = read_field(held, replace(request, **options), log)
+    inputs = tuple(source.name for source in sources if isinstance(source, File))
+    return replace(field, provenance=replace(field.provenance, inputs=inputs))
