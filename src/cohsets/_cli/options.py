@@ -28,13 +28,14 @@ _READING: _Table = {
     "level": (str, "VALUE", "Depth, pressure or other vertical coordinate."),
     "units": (str, "UNITS", "Of velocity or height, if the file's are missing or wrong."),
     "coordinates": (str, "UNITS", "lonlat, or the unit of flat axes, such as km."),
-    "time_units": (str, "UNITS", "Such as 'days since 2000-01-01'."),
+    "time_units": (str, "UNITS", "Such as 'days since 2000-01-01'; of frames, 0.5ms or 2kHz."),
     "vectors": (str, "grid|earth", "What the components on a curvilinear grid follow."),
     "periodic": (str, "x,y", "Axes of a Cartesian grid that wrap around."),
-    "columns": (str, "ROLE=NAME,…", "Of a table of tracks: id, time, lon, lat or x, y, z."),
+    "columns": (str, "ROLE=NAME,…", "Of a table: id, time, lon, lat or x, y, z; u, v, flag."),
     "date_format": (str, "FORMAT", "Of dates in a CSV file, such as %d/%m/%Y."),
     "decimal": (str, "MARK", "The decimal mark of a CSV file."),
     "encoding": (str, "NAME", "The text encoding of a CSV file."),
+    "axes": (str, "y,x,time", "The order of a MATLAB array's axes, if sizes do not tell."),
 }
 _METHOD: _Table = {
     "lead": (str, "15d", "How early a window starts. Default: 0; for track, half the window."),

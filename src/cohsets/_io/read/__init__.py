@@ -1,6 +1,6 @@
 """Turn data, as their producers saved them, into a velocity field or a table of tracks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cohsets._dynamics.data import TrackTable, VelocityField
@@ -8,6 +8,7 @@ from cohsets._errors import CohsetsError
 from cohsets._io.read.arrays import field_from_arrays, tracks_from_arrays
 from cohsets._io.read.fields.assembly import read_field
 from cohsets._io.read.files.sources import find_sources
+from cohsets._io.read.matlab.reader import read_matlab
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.tables.reader import read_tables_or_tracks
 
@@ -30,8 +31,9 @@ def read(
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    axes: str | Sequence[str] | None = None,
 ) -> VelocityField | TrackTable:
-    """Read a path, folder, pattern or xarray Dataset, or a list of them.
+    """Read a path, folder, pattern, xarray Dataset or DataFrame, or a list of them.
 
     Args:
         u: The variable that is the first velocity component.
@@ -47,6 +49,7 @@ def read(
         date_format: The `strptime` form of the dates in a CSV file.
         decimal: The decimal mark of a CSV file, "." or ",".
         encoding: The text encoding of a CSV file.
+        axes: The order of the axes of a MATLAB array, such as "y,x,time".
     """
     if isinstance(columns, Mapping):
         columns = ",".join(f"{role}={name}" for role, name in columns.items())
@@ -69,6 +72,11 @@ def read(
     sources = find_sources(source, log)
     formats = listing(dict.fromkeys(each.format for each in sources))
     log.facts["format"] = formats + (f", {len(sources):,} files" if len(sources) > 1 else "")
+    if any(each.format == "MATLAB" for each in sources):
+        order = axes if isinstance(axes, str | None) else ",".join(axes)
+        return read_matlab(sources, request, order, log)
+    if axes is not None:
+        raise CohsetsError("--axes does not apply: the input is not a MATLAB file. Leave it out.")
     return read_tables_or_tracks(sources, request, log) or read_field(sources, request, log)
 
 

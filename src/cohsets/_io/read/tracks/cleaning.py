@@ -98,7 +98,7 @@ def _split(fixes: Fixes, dropped: dict[str, int], log: Log) -> list[Piece]:
         positions = np.stack([without_fills(x, "the positions", log) for x in positions.T], axis=1)
     known = np.isfinite(times) & np.isfinite(positions).all(axis=1)
     if fixes.spherical:
-        known &= ~_off_globe(fixes, known, log)
+        known &= ~off_globe(fixes, known, log)
     dropped["missing"] += int(np.sum(~known))
     times, positions = times[known], positions[known]
     if not len(times):
@@ -145,7 +145,7 @@ def _text(name: object) -> str:
     return str(name).removesuffix(".0") if isinstance(name, float | np.floating) else str(name)
 
 
-def _off_globe(fixes: Fixes, known: np.ndarray, log: Log) -> np.ndarray:
+def off_globe(fixes: Fixes, known: np.ndarray, log: Log) -> np.ndarray:
     """Rows that hold a customary fill value; raise at any other impossible position."""
     size = np.abs(fixes.positions)
     off = known[:, None] & (size > (720, 90))

@@ -1,0 +1,1 @@
+"""MATLAB files, whose arrays have names but no dimensions or units."""
