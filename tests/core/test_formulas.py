@@ -136,7 +136,7 @@ def test_what_cannot_be_compiled_runs_and_says_why(function, why):
 
 @pytest.mark.parametrize(
     ("function", "message"),
-    [(lambda x, y: (x, y), "take the time"), (lambda t, x, y: x, "must return 2 values")],
+    [(lambda t, z: z, "take the time"), (lambda t, x, y: x, "must return 2 values")],
 )
 def test_a_function_of_the_wrong_form_is_refused(function, message):
     with pytest.raises(cs.CohsetsError, match=message):

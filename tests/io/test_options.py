@@ -51,12 +51,22 @@ def test_bare_numbers_need_an_undated_clock():
     "value",
     [
         *("1970-01-02T06:00", "1970-1-2 6", "19700102T0600Z", "1970-01-02T08:30+02:30"),
+        *("1970/01/02 06:00", "1970.1.2 6:00", "1970-01-02_06:00:00", "2.1.1970 06:00"),
+        *("1970010206", 1970010206, "197001020600", "19700102060000", "19700102 06:00"),
+        *("2 Jan 1970 06:00", "January 2nd, 1970, 06Z", "02-JAN-1970 0600 UTC", "06Z02JAN1970"),
         *(dt.datetime(1970, 1, 2, 6), np.datetime64("1970-01-02T06", "ns")),
         *(cftime.DatetimeNoLeap(1970, 1, 2, 6), pd.Timestamp("1970-01-02 01:00-05:00")),
     ],
 )
 def test_time_spellings(value):
     assert parse_time(value, DATED) == 1.25 * DAY
+
+
+def test_a_date_that_could_be_misread_is_refused():
+    for value in ("06/12/2006", "6-12-2006", "6 Dec 06", "6 Dez 2006", "2006/13/01", 86400.0):
+        with pytest.raises(CohsetsError, match=r"2006-01-25|year-month-day"):
+            parse_time(value, DATED)
+    assert parse_time("1970", DATED) == parse_time("Jan 1970", DATED) == 0
 
 
 def test_times_are_in_the_clocks_calendar():

@@ -175,6 +175,7 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "equal": _comparison("=="),
     "not_equal": _comparison("!="),
 }
+OPERATIONS["either"] = OPERATIONS["logical_or"]  # the sum of two truth values
 OPERATIONS |= {
     name: _intrinsic(name)
     for name in (

@@ -21,7 +21,16 @@ from cohsets._compile.vector import Value
 _MOST_PATHS = 256
 _NUMBERS = (float, int, numbers.Real, np.bool_)
 _BITWISE = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
-_TRUTHS = ("less", "greater", "equal", "not_equal", "logical")
+_TRUTHS = {
+    *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
+    *("logical_and", "logical_or", "logical_not", "either"),
+}
+_OF_TRUTHS = {  # what NumPy does when both operands are true or false
+    "add": "either",
+    "multiply": "logical_and",
+    "maximum": "logical_or",
+    "minimum": "logical_and",
+}
 
 
 class Untraceable(Exception):
@@ -74,19 +83,21 @@ class _Tape:
 
     def index_of(self, value: Any) -> int:
         if type(value) is Symbol:
+            if value.tape is not self:
+                self.refuse("it remembers a coordinate from an earlier call")
             return value.index
-        if isinstance(value, np.ndarray) and value.size == 1:
-            return self.index_of(value.item())
         if not isinstance(value, _NUMBERS):
+            if isinstance(value, np.ndarray) and value.size == 1:
+                return self.index_of(value.item())
             self.refuse(f"it combines a coordinate with a {type(value).__name__}")
         self.steps.append(("constant", len(self.constants)))
         self.constants.append(float(value))
         return len(self.steps) - 1
 
     def _is_truth(self, value: Any) -> bool:
-        if isinstance(value, Symbol):
-            return bool(self.steps[value.index][0].startswith(_TRUTHS))
-        return isinstance(value, bool | np.bool_)
+        if type(value) is Symbol:
+            return self.steps[value.index][0] in _TRUTHS
+        return type(value) in (bool, np.bool_)
 
     def apply(self, name: str, *operands: Any) -> Any:
         for operand in operands:
@@ -95,6 +106,8 @@ class _Tape:
                 return each(*[np.asarray(x, dtype=object) for x in operands])
         if name in _REWRITES and (rewritten := _REWRITES[name](*operands)) is not None:
             return rewritten
+        if name in _OF_TRUTHS and self._is_truth(operands[0]) and self._is_truth(operands[1]):
+            name = _OF_TRUTHS[name]
         if name in _BITWISE:
             if not all(map(self._is_truth, operands)):
                 self.refuse("it does bitwise arithmetic on a coordinate")
@@ -102,6 +115,14 @@ class _Tape:
         if name not in OPERATIONS:
             self.refuse(f"it applies numpy.{name} to a coordinate")
         return self.append(name, *map(self.index_of, operands))
+
+    def arithmetic(self, name: str, a: Any, b: Any) -> Any:
+        """`apply` with a short cut, since a function is traced thousands of times and most of it
+        is sums and products of plain numbers."""
+        if type(a) not in _PLAIN or type(b) not in _PLAIN or self._is_truth(a):
+            return self.apply(name, a, b)
+        self.steps.append((name, self.index_of(a), self.index_of(b)))
+        return Symbol(self, len(self.steps) - 1)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -138,17 +159,25 @@ def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0)
     return default
 
 
+def _stack(arrays: Sequence[Any], axis: int = 0) -> np.ndarray:
+    return np.stack([np.asarray(array, dtype=object) for array in arrays], axis)
+
+
 _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.select: _select,
     np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
     np.zeros_like: lambda x: 0.0,
     np.ones_like: lambda x: 1.0,
     np.full_like: lambda x, value: value,
-    np.stack: tuple,
+    np.stack: _stack,
 }
 
 
 def _operator(name: str, swap: bool = False) -> Callable[..., Any]:
+    if name in ("add", "subtract", "multiply"):
+        if swap:
+            return lambda self, other: self.tape.arithmetic(name, other, self)
+        return lambda self, other: self.tape.arithmetic(name, self, other)
     if swap:
         return lambda self, other: self.tape.apply(name, other, self)
     return lambda self, *others: self.tape.apply(name, self, *others)
@@ -189,6 +218,7 @@ class Symbol:
     __int__ = __index__ = __float__
 
 
+_PLAIN = {Symbol, float, int, np.float64}
 for _python, _numpy in {
     "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power",
     "mod": "remainder", "floordiv": "floor_divide", "and": "bitwise_and", "or": "bitwise_or",

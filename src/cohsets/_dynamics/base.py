@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cohsets._clock import Clock
 from cohsets._dynamics.data import Provenance
@@ -17,6 +16,7 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.grid import Grid
 from cohsets._runtime.threads import thread_map
+from cohsets._times import parse_duration, parse_times
 
 Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
 """Takes points with one row per axis. For each later time it yields their positions, valid until
@@ -59,9 +59,9 @@ class Dynamics(ABC):
     def advect(
         self,
         points: Any,
-        times: ArrayLike,
+        times: Any,
         *,
-        time_step: float | None = None,
+        time_step: Any = None,
         precision: str = "float64",
     ) -> np.ndarray:
         """Where points are at each of `times`, if they start at the first.
@@ -69,9 +69,9 @@ class Dynamics(ABC):
         Args:
             points: Shape (count, axes).
             times: Increasing; a flow also runs backward through decreasing times. For dated
-                data they are seconds, and `time_range` gives their limits.
-            time_step: The longest Runge-Kutta step. By default it is chosen for an error of a
-                hundred-thousandth of the domain.
+                data they are dates, or seconds within `time_range`.
+            time_step: The longest Runge-Kutta step, as a number or such as "6h". By default it is
+                chosen for an error of a hundred-thousandth of the domain.
             precision: "float64", or "float32" for more than twice the speed.
 
         Returns:
@@ -84,6 +84,8 @@ class Dynamics(ABC):
         start = start.reshape(-1, ndim)
         pilot = start[:: max(1, len(start) // 512)]
         scale = self._domain.extent * 1e-4
+        if not (time_step is None or np.asarray(time_step).dtype.kind in "iuf"):
+            time_step = parse_duration(time_step, self._clock)
         step, dtype = choose_step(self, pilot, scale, instants, time_step, precision)
         return self._paths(start, instants, step, dtype)
 
@@ -107,16 +109,13 @@ class Dynamics(ABC):
         return paths.swapaxes(1, 2)
 
     def _checked_times(self, times: Any) -> np.ndarray:
-        try:
-            instants = np.array(times, dtype=float)
-        except (TypeError, ValueError):
-            instants = np.array([])
+        instants = parse_times(times, self._clock)
         steps = np.diff(instants) if instants.ndim == 1 else np.array([])
         monotone = len(steps) and ((steps > 0).all() or (steps < 0).all())
         if not (monotone and np.isfinite(instants).all()):
-            raise CohsetsError(
-                f"Give two or more numbers in order as times, such as (0, 10); got {times!r}."
-            )
+            dates = 'dates in order as times, such as ("2006-01-25", "2006-02-04")'
+            wanted = dates if self._clock.dated else "numbers in order as times, such as (0, 10)"
+            raise CohsetsError(f"Give two or more {wanted}; got {times!r}.")
         if self._discrete and (np.any(instants % 1) or steps[0] < 0):
             raise CohsetsError(f"A map runs forward through whole-number times; got {times!r}.")
         first, last = self._time_range
@@ -141,6 +140,15 @@ class Dynamics(ABC):
     def _longest_step(self, time: float) -> float:
         """However small its error."""
         return math.inf
+
+    def _resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
+        """The longest step that misses no pulse that carries a point further than `tolerance`."""
+        return math.inf
+
+    def _for_one_run(self) -> Dynamics:
+        """Itself, or a copy that may remember what it learns: a user can change a formula's
+        parameters between runs, but not during one."""
+        return self
 
     def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray] | None:
         """Axes, and the velocity at their nodes near this time, if there is such a thing."""

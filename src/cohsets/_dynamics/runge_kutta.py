@@ -17,7 +17,7 @@ Fold = Callable[[list[Value]], list[Value]]
 """Brings points back across seams."""
 
 STAGES = 6
-_NODES = np.array([0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8])
+NODES = np.array([0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8])
 # Row s combines the rates of stages 0 to s into the next trial point; the last is the step's end.
 _TABLEAU = [
     [1 / 5],
@@ -28,6 +28,7 @@ _TABLEAU = [
     [37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771],
 ]
 _ROWS = np.array([[*row[:-1], *[0] * (STAGES - len(row)), row[-1]] for row in _TABLEAU])
+WEIGHTS = _ROWS[-1]
 _STEPS_PER_CALL = 48  # a kernel cannot be interrupted, so each call is kept short
 
 
@@ -43,17 +44,24 @@ class Schedule:
     """Number of steps taken by each output time, starting with 0."""
 
     @classmethod
-    def of_flow(cls, times: np.ndarray, step: float) -> "Schedule":
+    def of_flow(cls, times: np.ndarray, step: float, cuts: Sequence[float] = ()) -> "Schedule":
+        """Equal steps between output times; a step that holds one of `cuts` is cut in two there."""
         counts = np.maximum(1, np.ceil(np.abs(np.diff(times)) / step - 1e-9)).astype(int)
         sizes = np.repeat(np.diff(times) / counts, counts)[:, None]
         pieces = zip(times[:-1], times[1:], counts, strict=True)
         starts = np.concatenate([np.linspace(a, b, n, endpoint=False) for a, b, n in pieces])
+        ends = np.concatenate([[0], np.cumsum(counts)])
+        if len(cuts):
+            way = np.sign(times[-1] - times[0])
+            edges = way * np.union1d(way * np.append(starts, times[-1]), way * np.array(cuts))
+            starts, sizes = edges[:-1], np.diff(edges)[:, None]
+            ends = np.searchsorted(way * edges, way * times)
         # Stages keep just inside their step, so that a jump in time falls between two steps.
         margin = np.minimum(8 * np.spacing(np.abs(times).max()) / np.abs(sizes), 0.01)
         return cls(
-            (starts[:, None] + sizes * _NODES.clip(margin, 1 - margin)).ravel(),
+            (starts[:, None] + sizes * NODES.clip(margin, 1 - margin)).ravel(),
             (sizes[..., None] * _ROWS).reshape(-1, STAGES),
-            np.concatenate([[0], np.cumsum(counts)]),
+            ends,
         )
 
     @classmethod

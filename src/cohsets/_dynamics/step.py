@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from cohsets._errors import CohsetsError
-
-if TYPE_CHECKING:
-    from cohsets._dynamics.base import Dynamics
+from cohsets._geometry.domain import Domain
 
 PRECISIONS = ("auto", "float32", "float64")
 _TOLERANCE = 0.1  # boxes
@@ -20,8 +18,24 @@ _UNRESOLVED = 5.0  # boxes between twins at which a path says nothing about its 
 _MOST_STEPS = 200_000
 
 
+class Integrable(Protocol):
+    """What the choice of a step asks of a `Dynamics`, which describes each member."""
+
+    _domain: Domain
+    _discrete: bool
+    _single_is_enough: bool
+
+    def _paths(
+        self, start: np.ndarray, times: np.ndarray, step: float, dtype: str
+    ) -> np.ndarray: ...
+
+    def _longest_step(self, time: float) -> float: ...
+
+    def _resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float: ...
+
+
 def choose_step(
-    dynamics: Dynamics,
+    dynamics: Integrable,
     points: np.ndarray,
     box_size: np.ndarray,
     times: np.ndarray,
@@ -51,13 +65,16 @@ def choose_step(
     pilot = _Pilot(dynamics, points, box_size, times[0], times[-1])
     if step is None:
         step = pilot.search(exact, min(longest, dynamics._longest_step(times[0])))
+        resolving = dynamics._resolving_step(times[0], times[-1], _TOLERANCE * box_size)
+        if resolving < step:
+            step = pilot.search(exact, resolving)
     if precision == "auto":
         precision = "float32" if pilot.error(step, "float32", step, exact) < 0.5 else "float64"
     return step, precision
 
 
 def step_error(
-    dynamics: Dynamics,
+    dynamics: Integrable,
     points: np.ndarray,
     box_size: np.ndarray,
     ends: np.ndarray,
@@ -69,12 +86,18 @@ def step_error(
     if steps < 4 * _CHECKPOINTS:  # checkpoints must not shorten the step that is on trial
         pilot.times = np.linspace(ends[0], ends[1], steps + 1)
         step = np.ptp(ends) / steps
-    return _TOLERANCE * pilot.error(step, dtype, step / 2.3, dtype)
+    finer = min(step / 2.3, dynamics._resolving_step(ends[0], ends[1], _TOLERANCE * box_size))
+    return _TOLERANCE * pilot.error(step, dtype, finer, dtype)
 
 
 class _Pilot:
     def __init__(
-        self, dynamics: Dynamics, points: np.ndarray, box_size: np.ndarray, start: float, end: float
+        self,
+        dynamics: Integrable,
+        points: np.ndarray,
+        box_size: np.ndarray,
+        start: float,
+        end: float,
     ) -> None:
         self.dynamics, self.points = dynamics, points
         self.times = np.linspace(start, end, _CHECKPOINTS + 1)
