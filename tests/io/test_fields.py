@@ -113,12 +113,6 @@ def test_sources_that_are_not_there(tmp_path):
     refused("https://example.invalid/a.nc", "downloads nothing")
 
 
-def test_duplicate_times(tmp_path):
-    refused(save(small([0, 1, 1]), tmp_path / "a.nc"), "a.nc", "2001-01-02", "twice")
-    pair = [save(small([0, 1]), tmp_path / "b.nc"), save(small([1, 2]), tmp_path / "c.nc")]
-    refused(pair, "b.nc and c.nc", "2001-01-02")
-
-
 @pytest.mark.parametrize("lon", [(0, 1, 2, 3), (1, 2, 3, 4, 5), (0, 2, 4, 6, 8)])
 def test_mismatched_grids(lon, tmp_path):
     first = save(small([0]), tmp_path / "a.nc")

@@ -1,15 +1,15 @@
 """Why a field has no velocity at a place: land, an open edge, or a gap in the data."""
 
-import functools
 import weakref
-from pathlib import Path
 
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._geometry.locate import EDGE, LAND
+from cohsets._geometry.shore import land_polygons
 
 GAP = -3
 _SAMPLED_TIMES = 8
@@ -51,22 +51,15 @@ def node_causes(field: VelocityField) -> np.ndarray:
 
 
 def on_land(axes: tuple[np.ndarray, ...]) -> np.ndarray:
-    """Whether each node of a longitude-latitude grid is on the Earth's land, to about 5 km."""
-    atlas = _atlas()
-    per_degree = len(atlas) / 180
-    columns = ((axes[0] + 180) * per_degree // 1).astype(int) % (2 * len(atlas))
-    rows = ((90 - axes[1]) * per_degree).astype(int).clip(0, len(atlas) - 1)
-    return np.unpackbits(atlas[rows], axis=1)[:, columns].T.astype(bool)
-
-
-@functools.cache
-def _atlas() -> np.ndarray:
-    """Cells of 0.05° from 180°W, 90°N, set where any 30" cell of NOAA's GLOBE elevation model
-    (public domain; as the package global-land-mask 1.0 holds it) is land."""
-    from PIL import Image
-
-    with Image.open(Path(__file__).with_name("land.png")) as image:
-        return np.frombuffer(image.tobytes(), np.uint8).reshape(image.height, -1)
+    """Whether each node of a longitude-latitude grid is on the Earth's land."""
+    lon, lat = np.unwrap(axes[0], period=360), axes[1]
+    step = lat[1] - lat[0]
+    sides = lon.min() - step, lat.min() - step, lon.max() + step, lat.max() + step
+    land = shapely.multipolygons(land_polygons(*sides, detail=step))
+    if land is None:
+        return np.zeros((len(lon), len(lat)), bool)
+    shapely.prepare(land)
+    return np.asarray(shapely.intersects_xy(land, lon[:, None], lat))
 
 
 def _node_causes(field: VelocityField) -> np.ndarray:

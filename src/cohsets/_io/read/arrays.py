@@ -9,13 +9,16 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
+from cohsets._io.read.fields.screening import find_fills
 from cohsets._io.read.grids.rectilinear import (
     Axis,
     Rectilinear,
+    RectilinearBlock,
     sort_axis,
     sort_latitude,
     sort_longitude,
 )
+from cohsets._io.read.plausibility import plausible, sampled_times
 from cohsets._io.read.request import Log
 from cohsets._io.read.times import Times, describe_clock, from_objects
 from cohsets._io.read.tracks.cleaning import Fixes, assemble
@@ -25,12 +28,17 @@ from cohsets._io.read.tracks.cleaning import Fixes, assemble
 class _ArrayReader:
     components: tuple[np.ndarray, ...]
     order: np.ndarray
-    resample: Rectilinear
+    resample: RectilinearBlock
+    fills: tuple[float, ...]
 
     def __call__(self, index: int) -> np.ndarray:
-        result = self.resample(
-            [_floats(c[self.order[index]], "velocity").T for c in self.components]
-        )
+        arrays = [_floats(c[self.order[index]], "velocity").T for c in self.components]
+        if self.fills:
+            arrays = [np.where(np.isin(each, self.fills), np.nan, each) for each in arrays]
+        block = self.resample.blocks[0]
+        if tuple(map(len, block)) != arrays[0].shape:
+            arrays = [each[np.ix_(*block)] for each in arrays]
+        result = self.resample(arrays)
         result[:, ~np.isfinite(result).all(axis=0)] = np.nan
         return result
 
@@ -85,14 +93,16 @@ def field_from_arrays(
     else:
         wraps = np.broadcast_to(wraps, ndim)
         sorted_axes = [_flat_axis(nodes[k], k, wraps[k], components, log) for k in range(ndim)]
-    reader = _ArrayReader(components, order, Rectilinear([sorted_axes] * ndim))
-    if not any(np.isfinite(reader(index)).any() for index in range(len(order))):
-        raise CohsetsError("Every velocity is missing, at every time. Check the arrays.")
+    grid = Rectilinear([sorted_axes] * ndim)
+    sampled = order[sampled_times(len(order), shape[1:])]
+    fills = find_fills([_floats(c[sampled], "velocity") for c in components], "the velocity", log)
+    whole = grid.part(tuple(np.arange(len(axis)) for axis in grid.axes))
+    reader = _ArrayReader(components, order, whole, fills)
     log.facts["calendar"] = describe_clock(clock)
-    grid = reader.resample
-    return VelocityField(
+    field = VelocityField(
         grid.axes, ordered, reader, grid.periodic, spherical, "1", clock, log.provenance()
     )
+    return plausible(field, "the arrays", from_files=False)
 
 
 def tracks_from_arrays(

@@ -24,6 +24,7 @@ class Request:
     date_format: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    time: str | None = None
 
     @property
     def lonlat(self) -> bool | None:

@@ -137,7 +137,9 @@ def describe_clock(clock: Clock) -> str:
 
 def _text(item: Any) -> Any:
     item = item.decode(errors="replace") if isinstance(item, bytes) else item
-    return item.strip().replace("_", "T") if isinstance(item, str) else item
+    if not isinstance(item, str):
+        return item
+    return re.sub(r"^(\d{4}) (\d\d) (\d\d)", r"\1-\2-\3", item.strip()).replace("_", "T")
 
 
 def _calendar(name: str, owner: str) -> str:

@@ -29,6 +29,7 @@ _COMMON: dict[str, tuple[float, Dimension]] = {
 _NO_UNITS = {"", "1", "-", "none", "n/a", "unknown", "unitless", "dimensionless", "nondimensional"}
 _PLAIN = str.maketrans("⁻−¹²·⋅_", "--12   ", "{}()[]")
 _TERM = re.compile(r"\s*([/*.]?)\s*([a-zµμ]+)\s*(?:(?:\^|\*\*)?\s*([+-]?\d)(?!\d))?")
+_PER_COUNT = re.compile(r"/\s*(\d+(?:\.\d+)?)\s*(?=[a-z]+$)")
 _FACTOR = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d\d?)?(?=[\s*]*[a-z])")
 
 
@@ -49,6 +50,8 @@ def in_si(text: str, dimension: Dimension) -> float | None:
     text = re.sub(r"\bnautical miles?\b", "nmi", text)
     factor = _FACTOR.match(text)
     size, position = (float(factor[0]), factor.end()) if factor else (1.0, 0)
+    if count := _PER_COUNT.search(text):  # as in km/48h
+        size, text = size / (float(count[1]) or math.inf), _PER_COUNT.sub("/", text)
     length = time = 0
     while position < len(text):
         term = _TERM.match(text, position)

@@ -18,6 +18,7 @@ _CENTRED = (
     (4 / 5, -1 / 5, 4 / 105, -1 / 280),
 )
 """First derivatives of order 2, 4, 6 and 8. Order 2 alone slows a wave six cells long by 17%."""
+REACH = len(_CENTRED)
 
 
 def check_latitudes(lat: np.ndarray, owner: str, log: Log) -> None:
@@ -33,29 +34,29 @@ def check_latitudes(lat: np.ndarray, owner: str, log: Log) -> None:
 
 
 def geostrophic_velocity(
-    height: np.ndarray, axes: tuple[np.ndarray, ...], periodic: bool
+    height: np.ndarray, lat: np.ndarray, steps: tuple[float, float]
 ) -> np.ndarray:
-    """Eastward and northward velocity in m/s from height in metres, shape (nlon, nlat)."""
-    lon, lat = map(np.radians, axes)
-    valid = (np.abs(axes[1]) >= EQUATORIAL_BAND) & (np.abs(axes[1]) < 90)
+    """Eastward and northward velocity in m/s from height in metres, shape (nlon, nlat).
+
+    `lat` is in degrees, and the `steps` of longitude and latitude are in radians.
+    """
+    valid = (np.abs(lat) >= EQUATORIAL_BAND) & (np.abs(lat) < 90)
+    lat = np.radians(lat)
     coriolis = np.where(valid, 2 * ROTATION_RATE * np.sin(lat), np.nan)
     factor = GRAVITY / (coriolis * 1000 * EARTH_RADIUS_KM)
-    eastward = _derivative(height, periodic) / (lon[1] - lon[0]) / np.cos(lat)
-    northward = _derivative(height.T, False).T / (lat[1] - lat[0])
+    eastward = _derivative(height) / steps[0] / np.cos(lat)
+    northward = _derivative(height.T).T / steps[1]
     return np.stack([-factor * northward, factor * eastward])
 
 
-def _derivative(values: np.ndarray, periodic: bool) -> np.ndarray:
+def _derivative(values: np.ndarray) -> np.ndarray:
     """Along the first axis, by the widest centred stencil that touches no land.
 
     One-sided differences are not used: at a coast they turn noise into currents.
     """
-    reach, count = len(_CENTRED), len(values)
-    width = ((reach, reach), (0, 0))
-    padded = (
-        np.pad(values, width, "wrap") if periodic else np.pad(values, width, constant_values=np.nan)
-    )
-    spans = [padded[reach + k :][:count] - padded[reach - k :][:count] for k in range(1, reach + 1)]
+    count = len(values)
+    padded = np.pad(values, ((REACH, REACH), (0, 0)), constant_values=np.nan)
+    spans = [padded[REACH + k :][:count] - padded[REACH - k :][:count] for k in range(1, REACH + 1)]
     result = np.full(values.shape, np.nan)
     for weights in _CENTRED:
         estimate = sum(weight * span for weight, span in zip(weights, spans, strict=False))

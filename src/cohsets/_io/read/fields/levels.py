@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.fields.media import medium_of
 from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log, listing
 
 _VERTICAL = re.compile(
-    r"z|k|z_?[a-z]|s_rho|st_ocean|bottom_top|\w*(depth|lev|layer|height|alt|pres|isobaric|sigma"
+    r"z|k|z_?[a-z]|lv_\w+|s_rho|st_ocean|bottom_top|\w*(depth|lev|layer|height|alt|pres|isobaric|sigma"
     r"|theta|isentrop|hybrid)\w*"
 )
 _MEMBER = re.compile(r"(number|member|ens|realization|expver)\w*")
+_TILE = re.compile(r"n?(tile|face|panel)s?|nf")
 _HECTOPASCALS = {"pa": 0.01, "kpa": 10.0} | dict.fromkeys(
     ("hpa", "mb", "mbar", "millibar", "millibars"), 1.0
 )
@@ -38,7 +40,15 @@ class Level:
 
 def is_vertical(name: str, axis: Variable | None) -> bool:
     declared = axis is not None and (axis.text("axis") == "z" or "positive" in axis.attrs)
+    if axis is not None and axis.dims == (name,):
+        described = axis.text("standard_name", "long_name")
+        declared |= axis.text("units") in (*_HECTOPASCALS, "dbar")
+        declared |= bool(re.search(r"\b(depth|level|altitude|height)\b", described))
     return declared or bool(_VERTICAL.fullmatch(name.lower()))
+
+
+def is_surface(level: str | None) -> bool:
+    return (level or "").strip().lower() in ("surface", "sfc")
 
 
 def choose_level(
@@ -56,18 +66,29 @@ def choose_level(
     for dim in spare:
         if dim in vertical or item.sizes[dim] == 1:
             continue
-        if wanted is not None and not vertical:
+        if wanted is not None and not vertical and not is_surface(wanted):
             vertical = [dim]
-        elif timeless or _MEMBER.fullmatch(dim.lower()):
+        elif _TILE.fullmatch(dim.lower()):
+            raise CohsetsError(
+                f"{item.label} is in {item.sizes[dim]} tiles (along {dim}), and a tiled grid is "
+                "not read as such. Put it on one grid first, or select one tile in xarray."
+            )
+        elif _MEMBER.fullmatch(dim.lower()):
             log.note(f"Took the first of {item.sizes[dim]} along {dim}; select others in xarray.")
+        elif timeless:
+            log.note(
+                f"Took the first of {item.sizes[dim]} along {dim}. If that is time, give --time "
+                f"{dim}; otherwise select others in xarray."
+            )
         else:
-            remedy = "Select one in xarray first" if vertical else "Choose one with --level"
+            remedy = "" if vertical else "If they are levels, choose one with --level. "
             raise CohsetsError(
                 f"{item.label} has {item.sizes[dim]} entries along {dim}, which is not known as "
-                f"space or time. {remedy}."
+                f"space or time. {remedy}If they are its times, give --time {dim}. Otherwise "
+                "select one in xarray first."
             )
     if not vertical:
-        return _single_level(item, variables, wanted, select)
+        return _single_level(item, variables, wanted, select, log)
     (dim,) = vertical
     axis = variables.get(dim)
     if axis is not None and (axis.sizes != {dim: item.sizes[dim]} or not axis.numeric):
@@ -76,8 +97,15 @@ def choose_level(
     units = "(counted from 0)" if axis is None else axis.units
     if not np.isfinite(values).all():
         raise CohsetsError(f"The levels {dim} of {item.label} have missing values. Mend the file.")
-    index = _default(dim, axis, values) if wanted is None else _match(wanted, values, units, item)
+    if is_surface(wanted):
+        index = _surface(dim, axis, values, item, medium_of(item, variables))
+    else:
+        index = (
+            _default(dim, axis, values) if wanted is None else _match(wanted, values, units, item)
+        )
     text = f"{dim} = {values[index]:g} {units}".strip()
+    if is_surface(wanted):
+        log.note(f"Took {text}, the level nearest the surface.")
     if wanted is None and len(values) > 1 and not any("--level" in note for note in log.notes):
         choices = listing(f"{value:g}" for value in values)
         log.note(f"Took {text}; choose with --level from {choices}.")
@@ -86,17 +114,23 @@ def choose_level(
 
 
 def _single_level(
-    item: Variable, variables: Mapping[str, Variable], wanted: str | None, select: dict[str, int]
+    item: Variable,
+    variables: Mapping[str, Variable],
+    wanted: str | None,
+    select: dict[str, int],
+    log: Log,
 ) -> Level:
     named = (variables[n] for n in item.attribute("coordinates").split() if n in variables)
     for axis in named:
         if not axis.dims and axis.numeric and is_vertical(axis.name, axis):
             value = float(axis.numbers())
-            if wanted is not None:
-                _match(wanted, np.array([value]), axis.units, item)
             text = f"{axis.name} = {value:g} {axis.units}".strip()
+            if is_surface(wanted):
+                log.note(f"Took {text}, the level nearest the surface.")
+            elif wanted is not None:
+                _match(wanted, np.array([value]), axis.units, item)
             return Level(select, value=value * _HECTOPASCALS.get(axis.text("units"), 1), text=text)
-    if wanted is not None:
+    if wanted is not None and not is_surface(wanted):
         raise CohsetsError(f"{item.label} has no levels. Leave out --level.")
     return Level(select)
 
@@ -108,6 +142,26 @@ def _default(dim: str, axis: Variable | None, values: np.ndarray) -> int:
     if scale := _HECTOPASCALS.get(axis.units.lower()):
         return int(np.argmin(np.abs(values * scale - 500)))
     return int(np.argmin(np.abs(values)))
+
+
+def _surface(
+    dim: str, axis: Variable | None, values: np.ndarray, item: Variable, medium: str
+) -> int:
+    """The top of the sea, or the bottom of the air."""
+    if medium != "air" and (axis is None or axis.text("units") not in _HECTOPASCALS):
+        return _default(dim, axis, values)
+    if axis is None:
+        if dim != "bottom_top":
+            raise CohsetsError(
+                f"Nothing says which end of {dim} in {item.label} is the surface. Give --level a "
+                f"number from 0 to {len(values) - 1}."
+            )
+        return 0
+    # Pressure, sigma and the numbers of hybrid levels all grow toward the ground.
+    described = f"{dim.lower()} {axis.text('standard_name', 'long_name')}"
+    down = axis.text("units") in _HECTOPASCALS or re.search("sigma|hybrid|model.level", described)
+    sense = axis.text("positive") or ("down" if down else "up")
+    return int(np.argmax(values) if sense == "down" else np.argmin(values))
 
 
 def _match(wanted: str, values: np.ndarray, units: str, item: Variable) -> int:

@@ -6,11 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from cohsets._io.read.fields.levels import Level
+from cohsets._io.read.fields.media import medium_of
 from cohsets._io.read.files.store import Variable
+from cohsets._io.read.grids.coordinates import face_side
 from cohsets._io.read.request import Log
 
-_ON_FACES = (("mask_u", "umask"), ("mask_v", "vmask"))
-_AT_CENTRES = ("mask_rho", "tmask")
+_ON_FACES = (
+    ("mask_u", "umask", "maskw", "hfacw", "wet_u", "maskinw"),
+    ("mask_v", "vmask", "masks", "hfacs", "wet_v", "maskins"),
+)
+_AT_CORNERS = ("kmu", "uvmask")
+_AT_CENTRES = ("mask_rho", "tmask", "maskc", "hfacc", "wet", "kmt", "mbathy", "maskinc", "sftof")
+_WET_LEVELS = ("kmu", "kmt", "mbathy")
+"""These count the levels that are water."""
 
 
 def find_water(
@@ -22,25 +30,27 @@ def find_water(
     log: Log,
 ) -> np.ndarray | None:
     """True at water, shape (nx, ny). `face` is the direction in which `item` is staggered."""
-    if re.search(
-        r"wind|wnd|geopot|^[uv]10", f"{item.name.lower()} {item.text('standard_name', 'long_name')}"
-    ):
+    if medium_of(item, variables) == "air":
         return None
     shape = tuple(item.sizes[dim] for dim in dims)
-    by_name = {name.lower(): mask for name, mask in variables.items() if len(mask.dims) > 1}
-    own = () if face is None else _ON_FACES[face]
-    masks = [by_name[name] for name in (*own, "kmu", *_AT_CENTRES) if name in by_name]
-    for mask in masks + [mask for mask in by_name.values() if _land_value(mask) is not None]:
+    by_name = {n.lower(): m for n, m in variables.items() if len(m.dims) > 1 and m.numeric}
+    own = _AT_CORNERS if face is None else _ON_FACES[face]
+    masks = [by_name[name] for name in (*own, *_AT_CENTRES) if name in by_name]
+    masks += [mask for mask in by_name.values() if _land_value(mask) is not None]
+    for mask in masks:
+        name = mask.name.lower()
         mask_dims = dims if set(dims) <= set(mask.dims) else mask.dims[:-3:-1]
         others = [d for d in mask.dims if d not in mask_dims and mask.sizes[d] == level.count]
         values = mask.arranged(mask_dims, dict.fromkeys(others[-1:], level.index))
-        if mask.name.lower() == "kmu":  # POP counts the wet levels.
+        if name in _WET_LEVELS:
             water = values > level.index
+        elif name.startswith("hfac"):  # MITgcm's share of a cell that is open
+            water = values > 0
         else:
             water = np.abs(values - (_land_value(mask) or 0)) > 0.5
-        if face is not None and mask.name.lower() in _AT_CENTRES:
-            ahead = np.minimum(np.arange(water.shape[face]) + 1, water.shape[face] - 1)
-            water = (water & water.take(ahead, face))[: shape[0], : shape[1]]
+        if face is not None and name not in own and (mask_dims != dims or name in _AT_CENTRES):
+            behind = face_side(dims[face], variables.get(dims[face])) < 0
+            water = _between(water, face, shape[face], behind)[: shape[0], : shape[1]]
         if water.shape == shape:
             known = log.facts.get("land", "")
             log.facts["land"] = (
@@ -48,6 +58,12 @@ def find_water(
             )
             return water
     return None
+
+
+def _between(water: np.ndarray, axis: int, count: int, behind: bool) -> np.ndarray:
+    """A face is open if the cells on both sides of it are water."""
+    first = np.arange(min(count, water.shape[axis] + 1)) - (behind or count > water.shape[axis])
+    return water.take(first, axis, mode="clip") & water.take(first + 1, axis, mode="clip")
 
 
 def _land_value(mask: Variable) -> int | None:
@@ -58,6 +74,10 @@ def _land_value(mask: Variable) -> int | None:
         return None
     if standard in ("sea_binary_mask", "land_binary_mask"):
         return int(standard.startswith("land"))
+    # As in "1 = sea, 0 = land".
+    stated = re.search(r"\b([01]) ?[=:] ?land|land ?[=:] ?([01])\b", mask.text("long_name"))
+    if stated and re.search("mask|lsm", mask.name.lower()):
+        return int(stated[1] or stated[2])
     if len(meanings) == 2 and "land" in meanings and set(meanings) & {"water", "sea", "ocean"}:
         values = np.ravel(mask.attrs.get("flag_values", (0, 1)))
         return int(values[meanings.index("land")]) if values.size == 2 else meanings.index("land")

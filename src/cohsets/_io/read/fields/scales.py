@@ -15,7 +15,10 @@ def settle_units(
     catalogues: Sequence[Catalogue], plane: Plane, request: Request, log: Log
 ) -> tuple[dict[str, float], Clock, str]:
     """The factor for each stated unit, the clock, and the unit of length."""
-    first, height = catalogues[0], len(catalogues) == 1
+    first = catalogues[0]
+    height = len(catalogues) == 1 and first.layout.quantity == "height"
+    catalogues = [each for each in catalogues if each.layout.quantity != "direction"]
+    moved = all(part.spans is not None for each in catalogues for part in each.parts)
     owners = {
         part.units: f"{catalogue.layout.name} in {part.source.name}"
         for catalogue in catalogues[::-1]
@@ -23,12 +26,12 @@ def settle_units(
     }
     names = " and ".join(catalogue.layout.name for catalogue in catalogues)
     stated = {
-        text: _size(request.units or text, height, "--units" if request.units else owner)
+        text: _size(request.units or text, height, moved, "--units" if request.units else owner)
         for text, owner in owners.items()
         if has_units(request.units or text)
     }
     spelled = listing(stated) if request.units is None else f"{request.units} (from --units)"
-    log.facts["units"] = spelled
+    log.facts["units"] = spelled + ", moved within each time's bounds" * moved
     clock, times = first.clock, first.slabs[0].times
     metres, length_units = plane.metres, plane.units
     # The unit in which dates happen to be stored says nothing about the velocity's.
@@ -67,8 +70,13 @@ def settle_units(
     return scales, clock, length_units
 
 
-def _size(text: str, height: bool, owner: str) -> float:
-    size = in_si(text, LENGTH if height else SPEED)
+def _size(text: str, height: bool, moved: bool, owner: str) -> float:
+    size = in_si(text, LENGTH if height or moved else SPEED)
+    if size is None and not height and in_si(text, LENGTH):
+        raise CohsetsError(
+            f"The unit {text[:40]!r} of {owner} is a length, not a speed, and no time bounds say "
+            f"how long a displacement took. Give that too, as in --units '{text[:40]}/48h'."
+        )
     if size is None and height and (potential := in_si(text, GEOPOTENTIAL)):
         size = potential / GRAVITY
     if size is None:

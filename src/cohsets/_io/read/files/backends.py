@@ -1,7 +1,6 @@
 """Open NetCDF, Zarr, GRIB or an xarray Dataset as a `Store`."""
 
 import math
-import tempfile
 import threading
 import warnings
 from collections import Counter, deque
@@ -15,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from cohsets._errors import CohsetsError, warn
-from cohsets._io.read.files.sources import File, InMemory, Source
+from cohsets._io.read.files.sources import Derived, File, InMemory, Source
 from cohsets._io.read.files.store import Store, Variable, valid_range
 from cohsets._io.read.files.truncation import check_grib, check_netcdf3, doubt_zarr
+from cohsets._runtime.files import ScratchFolder
 
 LOCK = threading.RLock()
 """Held for every use of a store: the netCDF, HDF5 and ecCodes libraries are not thread-safe."""
@@ -83,6 +83,13 @@ def _open(source: Source) -> Store:
     if isinstance(source, InMemory):
         data = source.dataset
         return data if isinstance(data, Store) else _from_xarray(data, source.name)
+    if isinstance(source, Derived):
+        base = acquire(source.base)
+        try:
+            return Store(base.name, source.view(base), base.attrs, partial(release, source.base))
+        except BaseException:
+            release(source.base)
+            raise
     path = Path(source.path)
     try:
         if source.format == "NetCDF 3":
@@ -166,7 +173,7 @@ def _open_grib(source: File) -> Store:
             f"{path.name} is GRIB, which needs an extra: pip install 'cohsets[grib]'."
         ) from error
     # cfgrib's index is a pickle: none that lies beside the data is loaded, and none is left there.
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    with ScratchFolder() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         options = {
             "indexpath": f"{folder}/{{short_hash}}.idx",
@@ -195,7 +202,8 @@ def _from_xarray(dataset: Any, origin: str) -> Store:
     variables = {}
     for name, item in dataset.variables.items():
         attrs, encoding = _lower(item.attrs), item.encoding
-        attrs = {k: encoding[k] for k in ("coordinates", "grid_mapping") if k in encoding} | attrs
+        moved = ("coordinates", "grid_mapping", "bounds")
+        attrs = {k: encoding[k] for k in moved if k in encoding} | attrs
         low, high, whole = valid_range(attrs)
         unpacked = "scale_factor" in encoding or "add_offset" in encoding
         if not unpacked and "missing_value" in encoding:

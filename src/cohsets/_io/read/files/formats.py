@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from cohsets._errors import CohsetsError
+from cohsets._io.write.ownership import Manifest
 
 BINARY_NAME = r"\.(nc[34]?|cdf|netcdf|h5|hdf5?|gri?b[12]?|zarr)"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -65,8 +66,8 @@ def holds_arrays(path: Path) -> bool:
 def is_own_output(path: Path) -> bool:
     """Whether cohsets wrote this file as part of a result."""
     suffix = path.suffix.lower()
-    if suffix in _OWN_VIEWS:
-        return is_own_output(path.with_name("result.nc"))
+    if suffix in _OWN_VIEWS or path.name == "result.nc":
+        return path.is_file() and not Manifest(path.parent).foreign([path.name])
     if suffix == ".csv":
         return bool(_OWN_TABLE.match(_head(path)))
     head = _head(path, 2**15) if suffix == ".nc" else b""

@@ -1,8 +1,10 @@
 """From what the user names to a list of local files, each of a known format."""
 
 import glob
+import hashlib
 import os
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any
 
 from cohsets._errors import CohsetsError
 from cohsets._io.read.files.formats import BINARY_NAME, holds_arrays, is_own_output, is_zarr, sniff
+from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.request import Log, listing
 
 MOST_FILES = 200_000
@@ -57,7 +60,49 @@ class InMemory:
         """A dataset has no stamp to compare."""
 
 
-Source = File | InMemory
+class Derived(ABC):
+    """Another source's variables, changed as they are read. Subclasses are frozen dataclasses."""
+
+    base: "Source"
+
+    @property
+    def name(self) -> str:
+        return self.base.name
+
+    @property
+    def format(self) -> str:
+        return self.base.format
+
+    def check_unchanged(self) -> None:
+        self.base.check_unchanged()
+
+    @abstractmethod
+    def view(self, store: Store) -> dict[str, Variable]:
+        """The variables, from those of `base`."""
+
+
+Source = File | InMemory | Derived
+
+
+def file_names(sources: Iterable[Source]) -> list[str]:
+    return [source.name for source in sources if isinstance(_root(source), File)]
+
+
+def identity(source: Source) -> str | None:
+    """Text that changes when the source does, or None for data in memory."""
+    root = _root(source)
+    if not isinstance(root, File):
+        return None
+    if root.format != "Zarr":
+        return repr(source)
+    # A folder's own time does not change when a chunk in it is written again.
+    walk = os.walk(root.path, followlinks=True)
+    chunks = sorted((top, name, _stamp(Path(top, name))) for top, _, own in walk for name in own)
+    return hashlib.sha256(repr((source, chunks)).encode()).hexdigest()
+
+
+def _root(source: Source) -> Source:
+    return _root(source.base) if isinstance(source, Derived) else source
 
 
 def find_sources(source: Any, log: Log) -> list[Source]:

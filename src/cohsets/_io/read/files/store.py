@@ -6,7 +6,7 @@ opening a file through it imports Dask and Pint, which takes longer than reading
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,9 @@ _ABSURD = 1e19
 """Larger values are fill values, declared or not. Nanoseconds since 1970 stay below it."""
 _DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}
 _DEFAULT_FILLS["i8"] = -9223372036854775806
+_MOST_SLABS = 4
+
+Selection = Mapping[str, int | np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +60,31 @@ class Variable:
         """Attributes in lower case, for matching."""
         return " ".join(filter(None, map(self.attribute, keys))).lower()
 
-    def raw(self, select: Mapping[str, int] | None = None) -> np.ndarray:
-        """Stored values, at one index of each dimension named in `select`."""
+    def raw(self, select: Selection | None = None) -> np.ndarray:
+        """Stored values, at one index, or some ascending ones, of the dimensions in `select`."""
         select = select or {}
-        count = math.prod(n for dim, n in self.sizes.items() if dim not in select)
+        count = math.prod(np.size(select[d]) if d in select else n for d, n in self.sizes.items())
         if count > 1e6:
             require_memory(24 * count, f"Reading {self.label}", "Cut out a part of it first.")
         try:
-            return np.asarray(self.fetch(tuple(select.get(d, slice(None)) for d in self.dims)))
+            return _gathered(self.fetch, [select.get(d, slice(None)) for d in self.dims])
+        except CohsetsError:
+            raise
         except Exception as error:  # Each format's codecs raise their own kinds.
             raise CohsetsError(
                 f"{self.label} cannot be read ({error}); the file is probably damaged or "
                 "truncated. Download or copy it again."
             ) from error
+
+    def at(self, select: Mapping[str, int]) -> "Variable":
+        """The variable without the dimensions in `select`, at those indices of them."""
+        kept = {dim: size for dim, size in self.sizes.items() if dim not in select}
+
+        def fetch(key: tuple[Any, ...]) -> Any:
+            indices = {**select, **dict(zip(kept, key, strict=True))}
+            return self.fetch(tuple(indices[dim] for dim in self.dims))
+
+        return replace(self, dims=tuple(kept), shape=tuple(kept.values()), fetch=fetch)
 
     def objects(self) -> np.ndarray:
         """Stored values, with NetCDF's rows of characters joined into strings."""
@@ -78,38 +93,60 @@ class Variable:
             return np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
         return values
 
-    def numbers(self, select: Mapping[str, int] | None = None, limits: bool = False) -> np.ndarray:
+    def numbers(self, select: Selection | None = None, limits: bool = False) -> np.ndarray:
         """Unpacked values, NaN where missing or, with `limits`, outside the valid range.
 
         Coordinates are read without limits, since tools that shift longitudes leave them stale.
         """
-        if not self.numeric:
-            raise CohsetsError(f"{self.label} does not hold numbers. Name another variable.")
-        stored = self.raw(select)
-        missing = self._filled(stored)
-        unsigned = stored.dtype.kind == "i" and self.text("_unsigned") == "true"
-        as_unsigned = stored.dtype.str.replace("i", "u")
-        with np.errstate(invalid="ignore", over="ignore"):
-            packed = (stored.view(as_unsigned) if unsigned else stored).astype(np.float64)
-            values = packed * self._scalar("scale_factor", 1) + self._scalar("add_offset", 0)
-        missing = missing | ~(np.abs(packed) < _ABSURD)
-        if limits:
-            low, high, whole = valid_range(self.attrs)
-            if unsigned and high < 0:
-                high += 256.0**stored.itemsize
-            # CF states limits in packed units, but ROMS and others give physical ones as floats.
-            tested = packed if whole or stored.dtype.kind == "f" else values
-            slack = 1e-6 * min(abs(low), abs(high), _ABSURD)
-            missing = missing | (tested < low - slack) | (tested > high + slack)
-        return np.where(missing, np.nan, values)
+        values, outside = self._unpacked(select)
+        return np.where(outside, np.nan, values) if limits else values
 
     def arranged(
         self, dims: Sequence[str], select: Mapping[str, int] | None = None, limits: bool = False
     ) -> np.ndarray:
         """`numbers` with the axes `dims`; other dimensions are at `select`, or else at 0."""
-        rest = {d: (select or {}).get(d, 0) for d in self.dims if d not in dims}
+        rest, order = self._arrangement(dims, select or {})
+        return self.numbers(rest, limits).transpose(order)
+
+    def limited(
+        self, dims: Sequence[str], select: Mapping[str, int], block: Sequence[np.ndarray] = ()
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """`arranged` with limits, at the indices in `block` along `dims` if it is given; and the
+        values that the limits removed, with NaN elsewhere, or None if they removed none."""
+        rest, order = self._arrangement(dims, select)
+        values, outside = self._unpacked({**rest, **dict(zip(dims, block, strict=False))})
+        if not outside.any():
+            return values.transpose(order), None
+        excess = np.where(outside, values, np.nan)
+        values[outside] = np.nan
+        return values.transpose(order), excess.transpose(order)
+
+    def _arrangement(
+        self, dims: Sequence[str], select: Mapping[str, int]
+    ) -> tuple[dict[str, int], list[int]]:
         kept = [d for d in self.dims if d in dims]
-        return self.numbers(rest, limits).transpose([kept.index(d) for d in dims if d in kept])
+        rest = {d: select.get(d, 0) for d in self.dims if d not in dims}
+        return rest, [kept.index(d) for d in dims if d in kept]
+
+    def _unpacked(self, select: Selection | None) -> tuple[np.ndarray, np.ndarray]:
+        """The values, NaN where missing, and which of the others are outside the valid range."""
+        if not self.numeric:
+            raise CohsetsError(f"{self.label} does not hold numbers. Name another variable.")
+        stored = self.raw(select)
+        unsigned = stored.dtype.kind == "i" and self.text("_unsigned") == "true"
+        as_unsigned = stored.dtype.str.replace("i", "u")
+        with np.errstate(invalid="ignore", over="ignore"):
+            packed = (stored.view(as_unsigned) if unsigned else stored).astype(np.float64)
+            values = packed * self._scalar("scale_factor", 1) + self._scalar("add_offset", 0)
+        missing = self._filled(stored) | ~(np.abs(packed) < _ABSURD)
+        low, high, whole = valid_range(self.attrs)
+        if unsigned and high < 0:
+            high += 256.0**stored.itemsize
+        # CF states limits in packed units, but ROMS and others give physical ones as floats.
+        tested = packed if whole or stored.dtype.kind == "f" else values
+        slack = 1e-6 * min(abs(low), abs(high), _ABSURD)
+        outside = (tested < low - slack) | (tested > high + slack)
+        return np.where(missing, np.nan, values), outside & ~missing
 
     def _filled(self, stored: np.ndarray) -> np.ndarray:
         keys = ("_fillvalue", "missing_value", "missing_data", "fill_value")
@@ -148,6 +185,23 @@ def valid_range(attrs: Mapping[str, Any]) -> tuple[float, float, bool]:
     whole = all(end.dtype.kind in "iu" for end in (low, high) if end.size)
     ends = float(low[0]) if low.size else -np.inf, float(high[0]) if high.size else np.inf
     return min(ends), max(ends), whole
+
+
+def _gathered(fetch: Callable[[tuple[Any, ...]], Any], key: list[Any]) -> np.ndarray:
+    """Fetch arrays of indices as a few slices, which every format reads as hyperslabs."""
+    at = next((k for k, index in enumerate(key) if np.ndim(index)), None)
+    if at is None:
+        return np.asarray(fetch(tuple(key)))
+    indices, axis = key[at], sum(isinstance(index, slice) for index in key[:at])
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+    scattered = len(runs) > _MOST_SLABS
+    slabs = [
+        _gathered(fetch, [*key[:at], slice(int(run[0]), int(run[-1]) + 1), *key[at + 1 :]])
+        for run in ([indices] if scattered else runs)
+    ]
+    if scattered:
+        return slabs[0].take(indices - indices[0], axis)
+    return slabs[0] if len(slabs) == 1 else np.concatenate(slabs, axis)
 
 
 def _numeric(value: Any) -> np.ndarray:

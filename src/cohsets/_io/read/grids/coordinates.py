@@ -19,7 +19,8 @@ _STANDARD = {
     "grid_longitude": "x",
     "grid_latitude": "y",
 }
-_DEGREES = re.compile(r"deg(?:rees?)?[_ ]?(e|east|n|north)")
+_DEGREES = re.compile(r"deg(?:rees?)?[_ ]?(e|east|w|west|n|north|(?<=[_ ])s|south)")
+_ERROR = re.compile(r"(?<![a-z])(err|error|std|stdev|uncertainty|accuracy)(?![a-z])")
 _DIMENSIONS = (
     re.compile(r"n?[xi]|xi?_\w+|x[a-z]|[nr]?lon\w*|west_east\w*|col\w*|i_g"),
     re.compile(r"n?[yj]|(y|eta)_\w+|eta|y[a-z]|[nr]?lat\w*|south_north\w*|row\w*|j_g"),
@@ -28,12 +29,12 @@ _DIMENSIONS = (
 
 def role(item: Variable) -> str | None:
     """One of "lon", "lat", "x" and "y", or None for any other variable."""
-    if not item.numeric or not item.dims:
+    if not item.numeric or not item.dims or _ERROR.search(item.name.lower()):
         return None
     name, units = item.name.lower(), item.units.lower()
     found = _STANDARD.get(item.text("standard_name"))
     if not found and (degrees := _DEGREES.fullmatch(units)):
-        found = "lon" if degrees[1].startswith("e") else "lat"
+        found = "lon" if degrees[1][0] in "ew" else "lat"
     found = found or next((k for k, form in _NAMES.items() if re.fullmatch(form, name)), None)
     if not found and item.text("axis", "cartesian_axis")[:1] in ("x", "y"):
         found = item.text("axis", "cartesian_axis")[0]
@@ -48,3 +49,18 @@ def direction(dim: str, axis: Variable | None) -> int | None:
     if axis is not None and len(axis.dims) == 1 and (found := role(axis)):
         return int(found in ("lat", "y"))
     return next((k for k, form in enumerate(_DIMENSIONS) if form.fullmatch(dim.lower())), None)
+
+
+def face_side(dim: str, axis: Variable | None) -> int:
+    """-1 if a dimension numbers the faces behind the cells' centres, as MITgcm does, 1 if those
+    ahead, and 0 if it is not known to hold faces."""
+    if shift := axis and axis.attribute("c_grid_axis_shift"):
+        return -1 if shift.startswith("-") else 1
+    if re.fullmatch(r"[ij]_g|[xy](g|p1)", dim.lower()):
+        return -1
+    return int(bool(re.search(r"_(u|v|stag)$|^[xy]q$", dim)))
+
+
+def names_position(name: str) -> bool:
+    """Whether this is a usual name of a longitude or a latitude."""
+    return any(re.fullmatch(_NAMES[key], name.lower()) for key in ("lon", "lat"))

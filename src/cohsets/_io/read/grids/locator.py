@@ -19,6 +19,7 @@ class Locator:
     def __init__(self, points: np.ndarray) -> None:
         from scipy.spatial import KDTree
 
+        self.shape = points.shape[:2]
         self.index = with_ghosts(points)
         self.flat = np.vstack([points.reshape(-1, 3), np.full(3, np.nan)])
         self.points = p = self.flat[self.index]
@@ -85,12 +86,12 @@ class Locator:
 class MeshInterpolator:
     """Bicubic interpolation from a mesh to fixed points; bilinear beside land, NaN on it."""
 
-    def __init__(self, points: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> None:
+    def __init__(self, locator: Locator, lon: np.ndarray, lat: np.ndarray) -> None:
         from scipy.sparse import csr_array
 
-        locator = Locator(points)
-        self._count = len(lon)
         self._blocks: list[tuple[np.ndarray, Any, Any]] = []
+        self.outside = np.ones(len(lon), bool)
+        used = np.zeros(len(locator.flat), bool)
         for start in range(0, len(lon), _BLOCK):
             inside, place = locator.locate(lon[start : start + _BLOCK], lat[start : start + _BLOCK])
             matrices = []
@@ -100,13 +101,26 @@ class MeshInterpolator:
                 parts = weights.ravel(), nodes.ravel().astype(np.int32), rows
                 matrices.append(csr_array(parts, shape=(len(place), len(locator.flat))))
                 matrices[-1].eliminate_zeros()
+                used[matrices[-1].indices] = True
             self._blocks.append((start + inside, matrices[0], matrices[1]))
+            self.outside[start + inside] = False
+        used[0] |= not used[:-1].any()
+        needed = used[:-1].reshape(locator.shape)
+        self.block = np.flatnonzero(needed.any(axis=1)), np.flatnonzero(needed.any(axis=0))
+        """The rows and columns of the mesh that the points need."""
+        kept = np.ravel_multi_index(np.ix_(*self.block), locator.shape).ravel()
+        numbers = np.full(len(used), len(kept), np.int32)
+        numbers[kept] = np.arange(len(kept))
+        for k, (targets, *both) in enumerate(self._blocks):
+            shape = len(targets), len(kept) + 1
+            cubic, linear = (csr_array((m.data, numbers[m.indices], m.indptr), shape) for m in both)
+            self._blocks[k] = targets, cubic, linear
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """From shape (nx, ny, k) to (points, k)."""
+        """From the block, shape (rows, columns, k), to (points, k)."""
         count = values.shape[-1]
         flat = np.vstack([values.reshape(-1, count), np.full(count, np.nan)])
-        result = np.full((self._count, count), np.nan)
+        result = np.full((len(self.outside), count), np.nan)
         for rows, cubic, linear in self._blocks:
             smooth = cubic @ flat
             result[rows] = np.where(np.isnan(smooth), linear @ flat, smooth)

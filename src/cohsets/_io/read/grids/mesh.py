@@ -54,12 +54,15 @@ def is_right_handed(points: np.ndarray) -> bool:
 
 
 def shift_half_cell(
-    lon: np.ndarray, lat: np.ndarray, axis: int, extra: int
+    lon: np.ndarray, lat: np.ndarray, axis: int, extra: int, behind: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Faces between the nodes: the inner ones (`extra` = -1), the last too (0), or all (1)."""
+    """Faces between the nodes: the inner ones (`extra` = -1), all (1), or all but one (0),
+    which is the last if the faces lie `behind` the nodes and otherwise the first."""
     points = np.moveaxis(unit_vectors(lon, lat), axis, 0)
     padded = np.concatenate([2 * points[:1] - points[1:2], points, 2 * points[-1:] - points[-2:-1]])
-    faces = (padded[:-1] + padded[1:])[int(extra < 1) :][: len(points) + extra]
+    faces = (padded[:-1] + padded[1:])[int(extra < 0 or not (extra or behind)) :][
+        : len(points) + extra
+    ]
     x, y, z = np.moveaxis(np.moveaxis(faces, 0, axis), -1, 0)
     east = np.degrees(np.arctan2(y, x))
     return east % 360 if np.nanmax(lon) > 180 else east, np.degrees(np.arctan2(z, np.hypot(x, y)))

@@ -8,11 +8,12 @@ import numpy as np
 
 from cohsets._errors import CohsetsError
 from cohsets._io.read.files.store import Variable
-from cohsets._io.read.grids.coordinates import direction, role
+from cohsets._io.read.grids.coordinates import direction, face_side, names_position, role
 from cohsets._io.read.grids.mesh import shift_half_cell
 from cohsets._io.read.grids.projection import geolocate
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.units import length_unit
+from cohsets._io.read.times import TIME_NAME
+from cohsets._io.read.units import has_units, length_unit
 
 Variables = Mapping[str, Variable]
 
@@ -47,6 +48,25 @@ def find_plane(
     item: Variable, component: int | None, variables: Variables, request: Request, log: Log
 ) -> Plane:
     """The plane of velocity component 0 or 1, or of a scalar (None)."""
+    plane = _plane(item, component, variables, request, log)
+    if request.coordinates is not None or plane.curved:
+        return plane
+    named = [*filter(names_position, item.attribute("coordinates").split())]
+    if not plane.spherical:
+        named += item.attribute("grid_mapping").split(":")[:1]
+    absent = [name for name in named if name and name not in variables]
+    if absent and all(len(variables[name].dims) == 1 for name in plane.markers):
+        log.note(
+            f"{item.name} names {' and '.join(absent)} for its position, which the input lacks, so "
+            f"{' and '.join(plane.markers)} were used. If those are only nominal, places and "
+            "directions are wrong: add the model's grid file to the inputs."
+        )
+    return plane
+
+
+def _plane(
+    item: Variable, component: int | None, variables: Variables, request: Request, log: Log
+) -> Plane:
     if request.lonlat is not False:
         for lon, lat, dims in _pairs(item, component, variables, ("lon", "lat")):
             if plane := _geographic(lon, lat, dims, variables):
@@ -60,8 +80,8 @@ def find_plane(
     roles_by_dims = {(role(c), c.dims) for c in variables.values()}
     if any({("lon", (d,)), ("lat", (d,))} <= roles_by_dims for d in item.dims):
         raise CohsetsError(
-            f"{item.label} is on scattered points or an unstructured or reduced mesh, which "
-            "cohsets does not read. Interpolate it to a grid first, as with `cdo remapbil`."
+            f"{item.label} is on scattered points or an unstructured mesh, and no input says how "
+            "they are joined. Add the model's mesh file to the inputs."
         )
     raise CohsetsError(
         f"{item.label} has no usable coordinates along its dimensions ({listing(item.dims)}). "
@@ -84,7 +104,7 @@ def _pairs(
 
     def spans(c: Variable) -> list[str]:
         # WRF and NEMO repeat their coordinates along a leading dimension.
-        dims = [d for d in c.dims if c.sizes[d] > 1][-2:]
+        dims = [d for d in c.dims if c.sizes[d] > 1 and not TIME_NAME.fullmatch(d)][-2:]
         return dims if all(item.sizes.get(d) == c.sizes[d] for d in dims) else []
 
     xs, ys = (
@@ -121,6 +141,8 @@ def _geographic(
     x, y = (c.arranged(dims) for c in (lon, lat))
     if lon.units.lower().startswith("rad"):
         x, y = np.degrees(x), np.degrees(y)
+    x = -x if re.search(r"[_ ]?w(est)?$", lon.units.lower()) else x
+    y = -y if re.search(r"([_ ]s|south)$", lat.units.lower()) else y
     if x.ndim == 2:
         absent = ~((np.abs(x) <= 720) & (np.abs(y) <= 90.001))
         if absent.all() or np.ptp(x[~absent]) == np.ptp(y[~absent]) == 0:
@@ -159,25 +181,33 @@ def _straightened(plane: Plane, variables: Variables) -> Plane:
 
 
 def _between(item: Variable, component: int, variables: Variables, log: Log) -> Plane | None:
-    """Place a component on the faces of a C-grid that has coordinates only at cell centres."""
+    """Place a component on the faces of a C-grid that has coordinates only at the cells' centres
+    or, failing those, at their corners."""
     if len(item.dims) < 2:
         return None
     dims = _x_then_y(list(item.dims[-2:]), variables)
-    if not dims[component].endswith(("_u", "_v", "_stag")):
+    side = face_side(dims[component], variables.get(dims[component]))
+    if not side:
         return None
-    for centre in variables.values():
-        if role(centre) != "lon" or centre.name.lower().endswith(("_u", "_v", "psi")):
-            continue
-        for lon, lat, centre_dims in _pairs(centre, None, variables, ("lon", "lat")):
-            extra = np.subtract(
-                [item.sizes[d] for d in dims], [lon.sizes.get(d, 0) for d in centre_dims]
-            )
-            plane = _geographic(lon, lat, centre_dims, variables)
-            if plane is None or abs(extra[component]) > 1 or extra[1 - component]:
+
+    def sides(c: Variable) -> list[bool]:
+        return [bool(face_side(dim, variables.get(dim))) for dim in c.dims[-2:]]
+
+    lons = [c for c in variables.values() if role(c) == "lon"]
+    lons = [c for c in lons if not c.name.lower().endswith(("_u", "_v", "psi"))]
+    for known in sorted(lons, key=lambda c: any(sides(c))):
+        for lon, lat, own in _pairs(known, None, variables, ("lon", "lat")):
+            staggered = {bool(face_side(dim, variables.get(dim))) for dim in own}
+            corners = staggered == {True}
+            axis = 1 - component if corners else component
+            extra = [item.sizes[d] - known.sizes[e] for d, e in zip(dims, own, strict=True)]
+            if len(staggered) > 1 or abs(extra[axis]) > 1 or extra[1 - axis]:
+                continue
+            if (plane := _geographic(lon, lat, own, variables)) is None:
                 continue
             log.note(f"Placed {item.name} on the faces between the points of {lon.name}.")
             plane = plane.as_mesh()
-            x, y = shift_half_cell(plane.x, plane.y, component, int(extra[component]))
+            x, y = shift_half_cell(plane.x, plane.y, axis, extra[axis], (side < 0) != corners)
             return _straightened(replace(plane, dims=dims, x=x, y=y), variables)
     return None
 
@@ -215,9 +245,22 @@ def _flat(
         length_unit(request.coordinates or axis.units, axis.label) for axis in axes
     )
     if metres is None and request.coordinates is None:
+        _refuse_indices(item, plane, variables)
         log.note(
             f"{listing(plane.markers)} have no units, and are taken as Cartesian; if they are "
             "degrees, give --coordinates lonlat."
         )
     ratio = other / metres if other and metres else 1.0
     return replace(plane, y=plane.y * ratio, units=units, metres=metres)
+
+
+def _refuse_indices(item: Variable, plane: Plane, variables: Variables) -> None:
+    """Indices are no measure of a grid that other variables show to lie on the Earth."""
+    counted = all(np.all(np.diff(axis) == 1) for axis in (plane.x, plane.y))
+    lons = [c for c in variables.values() if role(c) == "lon" and len(c.dims) > 1]
+    if counted and (degrees := [c.name for c in lons if has_units(c.units)]):
+        raise CohsetsError(
+            f"{item.label} lies along the indices {listing(plane.dims)}, and the longitudes "
+            f"({listing(degrees)}) do not fit them. Add the grid file that has its own points, or "
+            "give --coordinates 1 to count in cells."
+        )

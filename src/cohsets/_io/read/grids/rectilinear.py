@@ -1,10 +1,12 @@
 """Bring values on any one-dimensional axes onto ascending, evenly spaced ones."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from cohsets._dynamics.data import Nodes
 from cohsets._errors import CohsetsError
 
 _EVEN_WITHIN = 0.01
@@ -76,6 +78,16 @@ def sort_longitude(values: np.ndarray, owner: str) -> Axis:
     return Axis(nodes + 360 * turns, order, period)
 
 
+def aligned_longitude(axis: Axis, west: float) -> Axis:
+    """The same nodes, numbered as those of another grid that starts at `west` are."""
+    if not axis.period:
+        return Axis(axis.nodes + 360 * np.round((west - axis.nodes[0]) / 360), axis.order)
+    low = west - axis.steps.min() / 2
+    nodes = low + (axis.nodes - low) % 360
+    order = np.argsort(nodes)
+    return Axis(nodes[order], axis.order[order], axis.period)
+
+
 def even_axis(axes: Sequence[Axis]) -> np.ndarray:
     """Even nodes, as fine as the given ones, over the span that all of them cover."""
     first = axes[0]
@@ -128,6 +140,19 @@ class AxisResampler:
             heaviest = np.take_along_axis(stencil, np.abs(weights).argmax(1)[:, None], 1)
             self.stencils.append((order[np.where(weights == 0, heaviest, stencil)], weights))
 
+    def part(self, targets: np.ndarray) -> tuple[np.ndarray, "AxisResampler"]:
+        """The stored indices that these targets need, and a resampler from only those."""
+        part = copy.copy(self)
+        if not self.stencils:
+            needed, part.order = np.unique(self.order[targets], return_inverse=True)
+            return needed, part
+        needed = np.unique(np.hstack([index[targets] for index, _ in self.stencils]))
+        part.stencils = [
+            (np.searchsorted(needed, index[targets]), weights[targets])
+            for index, weights in self.stencils
+        ]
+        return needed, part
+
     def __call__(self, values: np.ndarray, axis: int) -> np.ndarray:
         if not self.stencils:
             in_order = np.array_equal(self.order, np.arange(values.shape[axis]))
@@ -143,14 +168,31 @@ class AxisResampler:
 class Rectilinear:
     """Resamples each of several arrays from its own axes to one even grid."""
 
-    def __init__(self, axes: Sequence[Sequence[Axis]]) -> None:
-        self.axes = tuple(even_axis(along) for along in zip(*axes, strict=True))
+    leaves_out_land = False
+
+    def __init__(
+        self, axes: Sequence[Sequence[Axis]], target: tuple[np.ndarray, ...] | None = None
+    ) -> None:
+        self.axes = target or tuple(even_axis(along) for along in zip(*axes, strict=True))
         self.periodic = tuple(axis.period is not None for axis in axes[0])
         self._resamplers = [list(map(AxisResampler, own, self.axes)) for own in axes]
         self.resampled = any(r.stencils for own in self._resamplers for r in own)
 
+    def part(self, nodes: Nodes) -> "RectilinearBlock":
+        return RectilinearBlock(self._resamplers, nodes)
+
+
+class RectilinearBlock:
+    """Resamples to some nodes of the even grid, from the `blocks` of the arrays that they need."""
+
+    def __init__(self, resamplers: Sequence[Sequence[AxisResampler]], nodes: Nodes) -> None:
+        parts = [list(map(AxisResampler.part, own, nodes)) for own in resamplers]
+        self.blocks = [tuple(needed for needed, _ in own) for own in parts]
+        self._resamplers = [[resampler for _, resampler in own] for own in parts]
+        self.outside = np.zeros([len(along) for along in nodes], bool)
+
     def __call__(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
-        result = np.empty((len(arrays), *map(len, self.axes)))
+        result = np.empty((len(arrays), *self.outside.shape))
         for k, (values, resamplers) in enumerate(zip(arrays, self._resamplers, strict=True)):
             for axis, resample in enumerate(resamplers):
                 values = resample(values, axis)

@@ -72,7 +72,7 @@ def vector_senses(
 
 
 def _follows_grid(u: Variable, staggered: bool, request: Request, log: Log) -> bool:
-    if request.vectors is not None:
+    if request.vectors in ("grid", "earth"):
         return request.vectors == "grid"
     # GRIB calls every u eastward, and ecCodes names this flag's bit only for some projections.
     for key, bit in (("grib_resolutionandcomponentflags", 8), ("grib_uvrelativetogrid", 1)):
