@@ -108,9 +108,9 @@ def read(source: Any, **options: Any) -> Dynamics:
 
     Args:
         source: A path, folder, pattern or xarray Dataset, or a list of them.
-        **options: `u`, `v`, `height`, `level`, `units`, `coordinates`, `time_units`, `vectors`,
-            `periodic`, `columns`, `date_format`, `decimal` and `encoding`, for whatever the files
-            leave unsaid. The manual's page on inputs describes each.
+        **options: `u`, `v`, `height`, `level`, `units`, `coordinates`, `time`, `time_units`,
+            `vectors`, `periodic`, `columns`, `date_format`, `decimal` and `encoding`, for
+            whatever the files leave unsaid. The manual's page on inputs describes each.
     """
     _refuse_unknown(options, _READING)
     return _as_dynamics(readers.read(source, **options))

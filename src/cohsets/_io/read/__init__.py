@@ -32,6 +32,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     axes: str | Sequence[str] | None = None,
+    time: str | None = None,
 ) -> VelocityField | TrackTable:
     """Read a path, folder, pattern, xarray Dataset or DataFrame, or a list of them.
 
@@ -39,17 +40,19 @@ def read(
         u: The variable that is the first velocity component.
         v: The second component.
         height: The sea-surface height from which to derive geostrophic velocity.
-        level: A value of the vertical coordinate, such as 15 or "500hPa".
+        level: A value of the vertical coordinate, such as 15 or "500hPa", or "surface".
         units: Units of the velocity or height, where the file has none or wrong ones.
         coordinates: "lonlat", or the unit of flat coordinates, such as "km".
         time_units: What numeric times mean, such as "days since 2000-01-01" or "hours".
-        vectors: On a curvilinear grid, whether components follow the "grid" or the "earth".
+        vectors: On a curvilinear grid, whether components follow the "grid" or the "earth";
+            for a direction, whether the flow comes "from" it or goes "to" it.
         periodic: The axes of a Cartesian grid that wrap, such as "x,y".
         columns: Roles of a table's columns, such as "id=buoy,time=date,lon=east,lat=north".
         date_format: The `strptime` form of the dates in a CSV file.
         decimal: The decimal mark of a CSV file, "." or ",".
         encoding: The text encoding of a CSV file.
         axes: The order of the axes of a MATLAB array, such as "y,x,time".
+        time: The variable or dimension that is a field's time axis.
     """
     if isinstance(columns, Mapping):
         columns = ",".join(f"{role}={name}" for role, name in columns.items())
@@ -61,12 +64,13 @@ def read(
         units=None if units is None else str(units),
         coordinates=None if coordinates is None else str(coordinates),
         time_units=time_units,
-        vectors=_one_of(vectors, "--vectors", ("grid", "earth")),
+        vectors=_one_of(vectors, "--vectors", ("grid", "earth", "from", "to")),
         periodic=None if periodic is None else str(periodic),
         columns=columns,
         date_format=date_format,
         decimal=_one_of(decimal, "--decimal", (".", ",")),
         encoding=encoding,
+        time=time,
     )
     log = Log()
     sources = find_sources(source, log)
@@ -80,7 +84,7 @@ def read(
     return read_tables_or_tracks(sources, request, log) or read_field(sources, request, log)
 
 
-def _one_of(value: str | None, flag: str, choices: tuple[str, str]) -> str | None:
+def _one_of(value: str | None, flag: str, choices: tuple[str, ...]) -> str | None:
     if value is not None and value not in choices:
-        raise CohsetsError(f"{flag} takes {choices[0]!r} or {choices[1]!r}, not {value!r}.")
+        raise CohsetsError(f"{flag} takes {' or '.join(map(repr, choices))}, not {value!r}.")
     return value
