@@ -6,11 +6,15 @@ from functools import partial
 from operator import getitem
 from typing import Any
 
+import numpy as np
+
 from cohsets._dynamics.data import VelocityField
+from cohsets._io.options import SECONDS_IN
 from cohsets._io.read.fields.assembly import read_field
 from cohsets._io.read.files.sources import File, InMemory, Source
 from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.request import Log, Request
+from cohsets._io.read.times import Times
 
 
 def held_variable(
@@ -20,6 +24,15 @@ def held_variable(
     kind = values.dtype.kind if hasattr(values, "dtype") else "f"
     stated = {key: value for key, value in attrs.items() if value}
     return Variable(name, tuple(dims), values.shape, kind, stated, partial(getitem, values), origin)
+
+
+def time_variable(times: Times, origin: str) -> Variable:
+    """In the unit that they were stored in, which a velocity with no unit is taken to share."""
+    clock, dims = times.clock, ["time"] * times.values.ndim
+    if clock.dated or not clock.in_seconds:
+        return held_variable("time", dims, times.values, origin, **clock.attrs)
+    units = next(name for name, seconds in SECONDS_IN.items() if seconds == times.unit)
+    return held_variable("time", dims, np.asarray(times.values / times.unit), origin, units=units)
 
 
 def held_store(name: str, variables: Iterable[Variable], **attrs: Any) -> Store:

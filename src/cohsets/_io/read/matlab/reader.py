@@ -13,7 +13,7 @@ from cohsets._geometry.domain import EARTH_RADIUS_KM
 from cohsets._io.read.fields.variables import choose_variables
 from cohsets._io.read.files.sources import File, Source
 from cohsets._io.read.files.store import Variable
-from cohsets._io.read.held import held_variable, read_held
+from cohsets._io.read.held import held_variable, read_held, time_variable
 from cohsets._io.read.matlab.axes import axis_order, nodes_of_coordinate
 from cohsets._io.read.matlab.coordinates import find_coordinates, matlab_times
 from cohsets._io.read.matlab.tracks import read_tracks
@@ -24,13 +24,13 @@ from cohsets._io.read.tables.frames import (
     dates_in_names,
     numbered_times,
     require_options,
-    time_attributes,
 )
 from cohsets._io.read.times import Times
 from cohsets._io.read.units import SPEED, in_si
 
 _UNITS = "--units, the unit of the velocity, such as m/s, cm/s or deg/day"
 _TIME_UNITS = "--time-units, what the times count, such as 'days since 2006-11-29' or 'days'"
+_COORDINATES = "--coordinates, lonlat or the unit of x and y"
 _PIVLAB = ("filtered", "original")
 
 
@@ -85,11 +85,8 @@ def read_matlab(
     ]
     times = _times(files, spaces, contents, found, spherical, request, log)
     for variables, own in zip(contents, times, strict=True):
-        stepped = "time" in variables[0].dims
-        values = own.values if stepped else own.values.reshape(())
-        attributes = time_attributes(own)
-        origin = variables[0].origin
-        variables.append(held_variable("time", ["time"] * stepped, values, origin, **attributes))
+        values = own.values if "time" in variables[0].dims else own.values.reshape(())
+        variables.append(time_variable(replace(own, values=values), variables[0].origin))
     if _angular_speed(request.units):
         if not spherical:
             raise CohsetsError(
@@ -205,9 +202,12 @@ def _times(
     if unsaid and (spherical or request.units or "time" not in found):
         needs = [_TIME_UNITS if "time" in found else f"{INTERVAL}, or 1 for a model's own unit"]
         needs += [_UNITS] * (request.units is None and spherical)
-        needs += ["--coordinates, lonlat or the unit of x and y"] * (
+        needs += [_COORDINATES] * (
             not spherical and bool(request.units) and not request.coordinates
         )
+        require_options(f"{names[0]} is a MATLAB file, which states no units", needs)
+    if times[0].clock.dated and not (spherical or request.units or request.height):
+        needs = [_UNITS] + [_COORDINATES] * (not request.coordinates)
         require_options(f"{names[0]} is a MATLAB file, which states no units", needs)
     return times
 

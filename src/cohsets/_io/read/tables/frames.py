@@ -53,7 +53,3 @@ def require_options(subject: str, needs: Sequence[str]) -> None:
     """One refusal for all that the files leave unsaid."""
     if needs:
         raise CohsetsError(f"{subject}. Give {'; and '.join(needs)}.")
-
-
-def time_attributes(times: Times) -> dict[str, str]:
-    return times.clock.attrs if times.clock.in_seconds else {}

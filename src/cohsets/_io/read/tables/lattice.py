@@ -32,9 +32,7 @@ class Lattice:
             exact = math.prod(len(np.unique(column)) for column in distinct.T)
             if filled == len(distinct) or exact > len(distinct):
                 break
-        if filled < lattice.size:
-            return cls((*map(_completed, lattice.axes[:2]), *lattice.axes[2:]))
-        return lattice
+        return cls((*map(_completed, lattice.axes[:2]), *lattice.axes[2:]))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,6 +83,8 @@ def _completed(axis: np.ndarray) -> np.ndarray:
     steps = np.diff(axis)
     counts = np.round(steps / np.median(steps))
     even = np.allclose(steps, counts * np.median(steps), rtol=_ROUNDING) and counts.min() == 1
-    if not even or counts.max() == 1 or counts.sum() > 2 * len(axis):
+    wide = np.pad(counts > 1, 1, constant_values=True)
+    stretched = (wide[1:] & wide[:-1]).any()  # Holes lie between ordinary steps.
+    if not even or stretched or counts.max() == 1 or counts.sum() > 2 * len(axis):
         return axis
     return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), axis)

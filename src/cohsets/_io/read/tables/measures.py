@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cohsets._clock import Clock
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.tables.components import Components
 from cohsets._io.read.text.positions import PIXELS, Positions
@@ -45,7 +44,7 @@ class Measures:
             "and y per that unit of time or per second, unless you give --units and --coordinates"
         )
 
-    def factor(self, times: np.ndarray, clock: Clock, log: Log) -> float:
+    def factor(self, times: np.ndarray, log: Log) -> float:
         if not self.per_frame or len(times) < 2:
             return self.scale
         log.note(

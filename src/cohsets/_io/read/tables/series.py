@@ -1,6 +1,7 @@
 """Put tables of velocity in order of time, and check that they share one grid."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,9 @@ from cohsets._io.read.text.decoding import read_bytes
 from cohsets._io.read.times import Times, common_clock
 
 
-def timed_stack(
-    sources: Sequence[Source], reader: RowReader, first: Rows, log: Log
-) -> tuple[Stack, Clock]:
+def timed_stack(sources: Sequence[Source], reader: RowReader, first: Rows, log: Log) -> Stack:
     """From tables with a column of times."""
-    clock = first.times.clock if first.times else Clock()
+    clock, unit = (first.times.clock, first.times.unit) if first.times else (Clock(), 1.0)
     points = first.points
     owners: dict[float, tuple[int, int]] = {}
     for k, source in enumerate(sources):
@@ -40,17 +39,17 @@ def timed_stack(
     # If rows are left out where there is no value, nothing tells a short time from a cut one.
     full = sizes >= lattice.size
     complete = bool(full[:-1].all() and full.any())
-    stack = Stack(sources, reader, lattice, times, files, complete, (0, first))
+    stack = Stack(sources, reader, lattice, Times(times, clock, unit), files, complete, (0, first))
     for index in {int(sizes.argmin()), int(sizes.argmax())}:
         stack.frame(index)
     if np.ptp(sizes) > 0:
         log.note("Some times have fewer rows than others; the absent nodes are taken as missing.")
-    return stack, clock
+    return stack
 
 
 def frame_stack(
     sources: Sequence[Source], reader: RowReader, first: Rows, dates: Times | None, log: Log
-) -> tuple[Stack, Clock]:
+) -> Stack:
     """From tables that are one frame each."""
     names, interval = [source.name for source in sources], reader.request.time_units
     if len(names) == 1:
@@ -72,9 +71,17 @@ def frame_stack(
     if not complete:
         lattice = _lattice(points, sources)
     order = np.argsort(times.values)
-    stack = Stack(sources, reader, lattice, times.values[order], order, complete, (0, first))
+    stack = Stack(
+        sources,
+        reader,
+        lattice,
+        replace(times, values=times.values[order]),
+        order,
+        complete,
+        (0, first),
+    )
     stack.frame(len(order) - 1)
-    return stack, times.clock
+    return stack
 
 
 def _compare_grids(first: Rows, other: Rows) -> None:

@@ -82,7 +82,7 @@ class Stack:
     sources: Sequence[Source]
     reader: RowReader
     lattice: Lattice
-    times: np.ndarray
+    times: Times
     files: np.ndarray
     """The source of each time."""
     complete: bool
@@ -104,7 +104,7 @@ class Stack:
         if self.held is None or self.held[0] != file:
             self.held = file, self.reader(self.sources[file], Log())
         rows, lattice = self.held[1], self.lattice
-        chosen = rows.at(self.times[index])
+        chosen = rows.at(self.times.values[index])
         nodes = nodes_of(rows, chosen, lattice, self.complete, self.sources[0].name)
         values = np.full((len(rows.values), lattice.size), np.nan)
         marked = np.zeros((2, lattice.size), bool)
@@ -127,7 +127,7 @@ class StackedComponent:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return len(self.stack.times), *self.stack.lattice.shape[::-1]
+        return len(self.stack.files), *self.stack.lattice.shape[::-1]
 
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
         steps = np.arange(self.shape[0])[key[0]]

@@ -6,18 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cohsets._clock import Clock
 from cohsets._dynamics.data import VelocityField
 from cohsets._errors import CohsetsError
 from cohsets._io.read.files.sources import Source
-from cohsets._io.read.held import held_variable, read_held
+from cohsets._io.read.held import held_variable, read_held, time_variable
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.tables.components import find_components, names_velocity
 from cohsets._io.read.tables.frames import (
     INTERVAL,
     dates_in_names,
     require_options,
-    time_attributes,
 )
 from cohsets._io.read.tables.lattice import Lattice, union
 from cohsets._io.read.tables.measures import Measures, measures_of
@@ -28,7 +26,6 @@ from cohsets._io.read.tables.vectors import find_markers, v_is_reversed
 from cohsets._io.read.text.numbers import read_numbers
 from cohsets._io.read.text.positions import Positions, read_positions
 from cohsets._io.read.text.table import Table
-from cohsets._io.read.times import Times
 from cohsets._io.read.tracks.names import VERTICAL, parse_columns, squeezed
 
 
@@ -78,11 +75,11 @@ def read_velocity(
         subject = f"The frames of {kind} in {listing(names, 2)} do not say enough"
         require_options(subject, [INTERVAL + measures.remark] * unsaid + measures.needs)
     if reader.timed:
-        stack, clock = timed_stack(sources, reader, first, log)
+        stack = timed_stack(sources, reader, first, log)
     else:
-        stack, clock = frame_stack(sources, reader, first, dates, log)
+        stack = frame_stack(sources, reader, first, dates, log)
     _describe(table, stack, first, log)
-    return _field(table, stack, clock, measures, log)
+    return _field(table, stack, measures, log)
 
 
 def _count_distinct(table: Table, columns: list[int]) -> int:
@@ -170,7 +167,7 @@ def _describe(table: Table, stack: Stack, first: Rows, log: Log) -> None:
         )
 
 
-def _field(table: Table, stack: Stack, clock: Clock, measures: Measures, log: Log) -> VelocityField:
+def _field(table: Table, stack: Stack, measures: Measures, log: Log) -> VelocityField:
     """Hand the stack to the reader of gridded files, which does the rest as for any of them."""
     header, reader, axes = table.header, stack.reader, stack.lattice.axes
     request, components, origin = reader.request, reader.components, table.name
@@ -189,9 +186,8 @@ def _field(table: Table, stack: Stack, clock: Clock, measures: Measures, log: Lo
         held_variable(dim, [dim], axis, origin, units=unit, axis=letter)
         for dim, axis, unit, letter in zip(dims, nodes, units, "XYZ", strict=False)
     ]
-    attributes = time_attributes(Times(stack.times, clock))
-    variables.append(held_variable("time", ["time"], stack.times, origin, **attributes))
-    factors = np.full(len(names), measures.factor(stack.times, clock, log))
+    variables.append(time_variable(stack.times, origin))
+    factors = np.full(len(names), measures.factor(stack.times.values, log))
     checkable = len(dims) == len(names) == 2 and not measures.spherical
     if checkable and "v" not in parse_columns(request.columns) and not components.sense:
         factors[1] *= -1 if v_is_reversed(stack.frame(0), axes, names[1], log) else 1

@@ -84,7 +84,8 @@ def counted_times(values: np.ndarray, units: str, calendar: str, owner: str) -> 
         raise CohsetsError(f"--time-units {units[:40]!r} is no length of time. Give one above 0.")
     if rate := _HERTZ.get(unit.lower()):
         size, unit = 1 / (size * rate), "s"
-    return from_numbers(values * size, re.sub("^[µμ]", "u", unit), calendar, owner)
+    times = from_numbers(values * size, re.sub("^[µμ]", "u", unit), calendar, owner)
+    return replace(times, unit=1.0)  # The spelling of an interval says nothing of a velocity.
 
 
 def _numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times:
@@ -103,7 +104,9 @@ def _numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times
         log.note(f"The times in {name} are plain numbers. {remedy}")
     values = read_numbers(table, column, mark)
     # A time may well be 99 or 999, so only a negative or absurd one can be a fill.
-    values = np.where((values < 0) | (values > 1e19), without_fills(values, name, log), values)
+    suspect = (values < 0) | (values > 1e19)
+    if suspect.any():
+        values = np.where(suspect, without_fills(values, name, log), values)
     return counted_times(values, units, table.calendar, table.name)
 
 

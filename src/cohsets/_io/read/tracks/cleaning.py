@@ -1,9 +1,9 @@
 """Sort, check and clean observed positions from any source, into a `TrackTable`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -104,7 +104,10 @@ def _split(fixes: Fixes, dropped: dict[str, int], log: Log) -> list[Piece]:
     if not len(times):
         return []
     if fixes.ids is None:
-        names, codes = np.array([Path(fixes.origin).stem]), np.zeros(len(times), dtype=int)
+        names, codes = (
+            np.array([re.sub(r"\.[a-z]\w*(\.gz|\.bz2)?$", "", fixes.origin)]),
+            np.zeros(len(times), dtype=int),
+        )
         if np.any(np.diff(times) > 0) and np.any(np.diff(times) < 0):
             raise CohsetsError(
                 f"{fixes.origin} does not say which track each position belongs to, and its times "

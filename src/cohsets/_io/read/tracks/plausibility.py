@@ -1,8 +1,10 @@
 """The tracks' half of the plausibility check: undeclared fills, leaps and impossible speeds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cohsets._dynamics.data import TrackTable
 from cohsets._errors import warn
@@ -16,6 +18,8 @@ _LEAP = 10.0
 """A step leaps if it is this many times as fast as those around it, and as most steps of all
 tracks. Storms and jets speed a track up too, but by less, or for longer."""
 _AROUND = np.array([-3, -2, -1, 1, 2, 3])
+_KEPT_UP = 5
+"""Steps in a row that stray fixes are unlikely to make fast."""
 _LONGEST_STRAY = 3
 """More fixes than this between two leaps are a track of their own."""
 _RELEASED_AGAIN = 0.2
@@ -33,7 +37,9 @@ def customary_fills(values: np.ndarray) -> np.ndarray:
 
 def without_fills(values: np.ndarray, owner: str, log: Log) -> np.ndarray:
     """NaN in place of a customary fill that lies farther from the rest than they spread."""
-    values = np.where(np.abs(values) > _ABSURD, np.nan, values)
+    if (absurd := np.abs(values) > _ABSURD).any():
+        log.note(f"Took {values[absurd][0]:g} in {owner} to mean missing, and left those rows out.")
+        values = np.where(absurd, np.nan, values)
     known = values[np.isfinite(values)]
     extremes = np.array([known.min(), known.max()] if known.size else [])
     fills = extremes[customary_fills(extremes)]
@@ -98,11 +104,17 @@ class _Steps:
         waits = np.where(within, np.diff(table.times), np.nan)
         return cls(within, waits, _lengths(table, table.positions) / waits)
 
-    @property
+    @cached_property
     def brisk(self) -> float:
-        """The upper quartile of the speeds, which a few leaps do not move."""
+        """A speed that tracks truly have, and that a few leaps do not raise."""
         moving = self.speeds[self.speeds > 0]
-        return float(np.quantile(moving, 0.75, method="lower")) if moving.size else np.inf
+        if not moving.size:
+            return np.inf
+        # Where most of the fluid is at rest, what a few tracks keep up says more than a quartile.
+        windows = sliding_window_view(np.append(self.speeds, [np.nan] * _KEPT_UP), _KEPT_UP)
+        kept = np.append(0, windows.min(axis=1))
+        fastest = np.quantile(kept[np.isfinite(kept)], 0.995)
+        return float(max(np.quantile(moving, 0.75, method="lower"), 2 * fastest / _LEAP))
 
 
 def _owners(table: TrackTable) -> np.ndarray:
@@ -135,7 +147,7 @@ def _without_origin(table: TrackTable, log: Log) -> TrackTable:
     origin = _points(table, np.zeros((1, table.positions.shape[1])))
     away = np.where(zero, np.inf, np.linalg.norm(_points(table, table.positions) - origin, axis=1))
     nearest = np.minimum.reduceat(away, table.offsets[:-1])
-    nearest[np.isinf(nearest)] = nearest.min()
+    nearest[np.isinf(nearest)] = nearest.min() if table.spherical else 0  # A fixed point.
     zero &= (nearest > _LEAP * steps.brisk * np.nanmedian(steps.waits))[_owners(table)]
     if zero.any():
         log.note(f"Left out {zero.sum():,} positions of exactly 0, 0, far from their tracks.")
@@ -152,9 +164,9 @@ def _leaps(table: TrackTable, steps: _Steps, log: Log) -> np.ndarray:
     absent = (near != around) | ~steps.within[near] | (owners[near] != owners[fast, None])
 
     def beside(values: np.ndarray) -> np.ndarray:
-        """The lower median, since a stray fix makes two fast steps in a row."""
+        """A value from the lower third, since each stray fix makes two fast steps."""
         ordered = np.sort(np.where(absent, np.nan, values[near]), axis=1)
-        middle = ((~absent).sum(axis=1) - 1).clip(0) // 2
+        middle = ((~absent).sum(axis=1) - 1).clip(0) // 3
         return ordered[np.arange(len(fast)), middle]
 
     # Over a short wait, the error of a fix looks like speed.
