@@ -1,6 +1,6 @@
 """What the plain numbers that stand for time inside the package mean outside it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ class Clock:
 
     units: str = "1"
     calendar: str = "standard"
+    backward = False
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> "Clock":
@@ -49,6 +50,10 @@ class Clock:
         """The shortest form for people: midnight is left out."""
         return self.format(time).removesuffix("T00:00:00")
 
+    def start_of(self, times: Sequence[float]) -> str | float:
+        """The `--start` of an analysis at these times."""
+        return self.format(times[0]) if self.dated else float(times[0])
+
     def format_duration(self, duration: float) -> str:
         """A length of time in the spelling that options accept, such as "90d"."""
         if not self.in_seconds:
@@ -56,3 +61,16 @@ class Clock:
         units = [unit for unit in _UNITS if abs(duration) >= unit[1]] or _UNITS[-1:]
         spellings = [(f"{duration / size:.6g}", suffix) for suffix, size in units[:2]]
         return "".join(min(spellings, key=lambda spelling: len(spelling[0])))
+
+
+@dataclass(frozen=True)
+class BackwardClock(Clock):
+    """That of reversed dynamics, whose times are the true ones negated. It shows the true ones."""
+
+    backward = True
+
+    def format(self, time: float) -> str:
+        return super().format(0.0 - time)
+
+    def start_of(self, times: Sequence[float]) -> str | float:
+        return self.format(times[-1]) if self.dated else 0.0 - float(times[-1])

@@ -15,11 +15,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cohsets._inquiries import Inquiries
 from cohsets._io.write import folder as folders
 from cohsets._io.write.contents import Contents
+from cohsets._io.write.dates import dated, decoded
 from cohsets._io.write.netcdf import read_netcdf, write_netcdf
 from cohsets._io.write.tables import events_table, members_table, sets_table, write_csv
 from cohsets._runtime.files import expanded
+from cohsets._science.lives import summary_table, write_summary
 from cohsets._viz import remarks, summary
 
 if TYPE_CHECKING:
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result:
+class Result(Inquiries):
     """Coherent sets, with the settings and diagnostics of the run that found them.
 
     `find`, `track` and `load` return one. It never changes: what its methods hand out are copies.
@@ -70,36 +73,26 @@ class Result:
     @property
     def events(self) -> pd.DataFrame:
         """Births, deaths, splits and merges: the rows of events.csv. Empty for `find`."""
-        return self._dated(events_table(self._contents))
+        return dated(events_table(self._contents), self._contents)
 
     @property
     def members(self) -> pd.DataFrame:
         """The sparse trajectories in each set: the rows of members.csv. Empty for other data."""
-        return self._dated(members_table(self._contents))
+        return dated(members_table(self._contents), self._contents)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row per set and time: the rows of sets.csv."""
-        return self._dated(sets_table(self._contents))
+        return dated(sets_table(self._contents), self._contents)
 
     def to_xarray(self) -> xr.Dataset:
         """Everything in result.nc, with times decoded. A long record is read on demand."""
         dataset = self._contents.dataset.copy()
         for name, variable in self._contents.dataset.data_vars.variables.items():
             if variable.attrs.get("units", "").startswith("seconds since"):
-                dataset[name] = self._decoded(variable)
+                dataset[name] = decoded(variable, self._contents)
             elif variable._in_memory:
                 dataset[name] = variable.copy()
-        return dataset.assign_coords(time=self._decoded(dataset["time"].variable))
-
-    def _decoded(self, times: xr.Variable) -> xr.Variable:
-        # xarray tries the first and last value to choose a type, so there must be one.
-        padded = xr.Variable(times.dims, [*times.values, self._contents.times[0]], times.attrs)
-        decoded = xr.decode_cf(xr.Dataset({"times": padded}), decode_timedelta=False)
-        return decoded["times"].variable.load()[:-1]
-
-    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
-        times = xr.Variable("row", table["time"].to_numpy(), self._contents.clock.attrs)
-        return table.assign(time=self._decoded(times).values)
+        return dataset.assign_coords(time=decoded(dataset["time"].variable, self._contents))
 
     def plot(
         self,
@@ -202,6 +195,7 @@ class Result:
         with folders.replacing(folder, folders.FILES) as staging:
             write_netcdf(contents, staging / "result.nc")
             write_csv(sets_table(contents), contents, staging / "sets.csv")
+            write_summary(summary_table(contents), contents, staging / "summary.csv")
             if contents.tracked:
                 write_csv(events_table(contents), contents, staging / "events.csv")
             if "member_set" in contents.dataset:
@@ -217,7 +211,7 @@ class Result:
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Restore a saved result from its folder or its result.nc."""
-    return Result(read_netcdf(_result_file(path)))
+    return Result(read_netcdf(result_file(path)))
 
 
 def redraw(path: str | os.PathLike[str]) -> Path:
@@ -227,11 +221,11 @@ def redraw(path: str | os.PathLike[str]) -> Path:
     load(path)  # refuses before anything is made in the folder
     with folders.replacing(folder, ("overview.png", "report.html")) as staging:
         # Read under the lock, or the page might be of a result that has just been replaced.
-        _draw(Contents(read_netcdf(_result_file(path))), staging)
+        _draw(Contents(read_netcdf(result_file(path))), staging)
     return folder / "report.html"
 
 
-def _result_file(path: str | os.PathLike[str]) -> Path:
+def result_file(path: str | os.PathLike[str]) -> Path:
     path = expanded(path)
     if path.is_dir():
         return folders.current(path, "result.nc")

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cohsets._cli import science
 from cohsets._cli.console import plain, speaking
 from cohsets._cli.demos import DEFAULT, DEMOS, REMARKS
 from cohsets._cli.options import ANALYSIS, CLUSTER, joined_region, with_options
@@ -114,6 +115,10 @@ def report(
         from cohsets._result import load, redraw
 
         print(plain(str(load(folder).save_overview(figure) if figure else redraw(folder))))
+
+
+for _command in science.COMMANDS:
+    app.command()(_command)
 
 
 @app.command()

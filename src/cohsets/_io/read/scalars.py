@@ -1,0 +1,185 @@
+"""Any field that is not the flow, such as temperature, on its own grid and times."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cohsets._clock import Clock
+from cohsets._errors import CohsetsError
+from cohsets._io.read.fields.masks import find_water
+from cohsets._io.read.fields.series import Catalogue, Layout, Part
+from cohsets._io.read.files.backends import opened
+from cohsets._io.read.files.sources import File, Source, find_sources
+from cohsets._io.read.files.store import Variable
+from cohsets._io.read.grids.coordinates import role
+from cohsets._io.read.grids.planes import find_plane
+from cohsets._io.read.request import Log, Request, listing
+from cohsets._io.read.units import length_unit
+
+_ANCILLARY = re.compile(
+    r"(?<![a-z])(err|error|uncertainty|flags?|qc|quality|mask|bnds|bounds|palette)(?![a-z])"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Scalar:
+    layout: Layout
+    nodes: tuple[np.ndarray, ...]
+    """As stored: an axis for each of `layout.dims`, or a mesh's longitudes and latitudes."""
+    spherical: bool
+    metres: float | None
+    """The unit of flat axes, if they state one."""
+    attrs: dict[str, str]
+    times: np.ndarray | None
+    """Increasing; None for a field that has no time."""
+    clock: Clock
+    steps: Sequence[tuple[Part, int]]
+    water: np.ndarray | None
+
+    @property
+    def name(self) -> str:
+        return self.layout.name
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} in {self.steps[0][0].source.name}"
+
+    @property
+    def time_name(self) -> str:
+        return next(iter(self.steps[0][0].time_sizes), "time")
+
+    def read(self, index: int) -> np.ndarray:
+        """The values at `times[index]`, with the axes of `layout.dims`; NaN in gaps."""
+        part, step = self.steps[index]
+        with opened(part.source) as store:
+            item = store.variables[self.name]
+            values = item.arranged(self.layout.dims, part.position(step), limits=True)
+        return values if self.water is None else np.where(self.water, values, np.nan)
+
+
+def read_scalars(
+    source: Any, names: Sequence[str], ndim: int, request: Request, log: Log
+) -> list[Scalar]:
+    """The fields of these names or, with no names, all but errors, flags and masks."""
+    if hasattr(source, "dims") and not hasattr(source, "data_vars"):
+        source = source.to_dataset(name="field" if source.name is None else str(source.name))
+    sources = find_sources(source, log)
+    shared: dict[str, Variable] = {}
+    holders: dict[str, list[Source]] = {}
+    for each in sources:
+        if isinstance(each, File) and each.format == "CSV":
+            raise CohsetsError(
+                f"{each.name} is a table, and fields are sampled from NetCDF, Zarr or GRIB. To "
+                "find which set holds each of its rows, use `cohsets locate`."
+            )
+        with opened(each) as store:
+            for name, item in store.variables.items():
+                shared.setdefault(name, item)
+                holders.setdefault(name, []).append(each)
+    where = sources[0].name + (f" (with {len(sources) - 1} more)" if len(sources) > 1 else "")
+    fields = {
+        name: item
+        for name, item in shared.items()
+        if item.numeric and len(item.dims) >= ndim and item.dims != (name,) and not role(item)
+    }
+    scalars, refusals = [], []
+    for name in _chosen(names, fields, where):
+        try:
+            scalars.append(_scalar(name, holders, ndim, request, log))
+        except CohsetsError as error:
+            if names:
+                raise
+            refusals.append(error)
+    if not scalars:
+        raise refusals[0]
+    for refusal in refusals:
+        log.note(f"Left out a field: {refusal}")
+    return scalars
+
+
+def _chosen(names: Sequence[str], fields: Mapping[str, Variable], where: str) -> list[str]:
+    chosen = []
+    for name in names:
+        matches = [name] if name in fields else [n for n in fields if n.lower() == name.lower()]
+        if len(matches) != 1:
+            raise CohsetsError(
+                f"{where} has no variable {name!r} on a grid. Give --variable one of: "
+                f"{listing(fields, 30)}."
+            )
+        chosen += matches
+    plain = [n for n, item in fields.items() if not _is_ancillary(item)]
+    if not (chosen or fields):
+        raise CohsetsError(f"{where} holds no variable on a grid. Give a file of gridded data.")
+    return list(dict.fromkeys(chosen or plain or fields))
+
+
+def _is_ancillary(item: Variable) -> bool:
+    return "flag_meanings" in item.attrs or bool(_ANCILLARY.search(item.name.lower()))
+
+
+def _scalar(
+    name: str, holders: Mapping[str, list[Source]], ndim: int, request: Request, log: Log
+) -> Scalar:
+    # A model may keep its coordinates and land in a file of their own.
+    others = {own[0] for n, own in holders.items() if holders[name][0] not in own}
+    with ExitStack() as stack:
+        stores = [stack.enter_context(opened(s)) for s in (*others, holders[name][0])]
+        variables = {n: item for store in stores for n, item in store.variables.items()}
+        item = variables[name]
+        if 0 in item.shape:
+            raise CohsetsError(f"{item.label} is empty. Check the selection that made it.")
+        if ndim == 2:
+            plane = find_plane(item, None, variables, request, log)
+            layout, nodes = Layout(name, plane.dims, plane.markers), (plane.x, plane.y)
+            spherical, metres = plane.spherical, plane.metres
+        else:
+            axes = _cartesian_axes(item, variables, ndim)
+            layout = Layout(name, *[tuple(axis.name for axis in axes)] * 2)
+            nodes, spherical = tuple(axis.numbers() for axis in axes), False  # type: ignore[assignment]
+            metres = length_unit(request.coordinates or axes[0].units, axes[0].label)[1]
+        catalogue = Catalogue(layout)
+        for source in holders[name]:
+            with opened(source) as store:
+                catalogue.add(source, store.variables, request, log)
+        slab = catalogue.slabs[0]
+        water = None
+        if spherical and _of_the_sea(item):
+            water = find_water(item, layout.dims, None, slab.level, variables, log)
+    if len(units := dict.fromkeys(part.units for part in catalogue.parts)) > 1:
+        raise CohsetsError(
+            f"The files give {name} in different units: {listing(map(repr, units))}. Sample the "
+            "files of one product at a time."
+        )
+    times, places = catalogue.in_order(log)
+    return Scalar(
+        layout,
+        nodes,
+        spherical,
+        metres,
+        {key: text for key in ("long_name", "units") if (text := item.attribute(key))},
+        None if slab.times is None else times,
+        catalogue.clock,
+        [(catalogue.parts[part], step) for part, step in places],
+        water,
+    )
+
+
+def _of_the_sea(item: Variable) -> bool:
+    """A file's land mask hides an ocean model's zeros, but must not hide ozone over land."""
+    words = f"{item.name.lower()} {item.text('standard_name', 'long_name', 'coordinates')}"
+    return bool(re.search(r"sea[_ ]|ocean|_rho|nav_l|sst|salin", words))
+
+
+def _cartesian_axes(item: Variable, variables: Mapping[str, Variable], ndim: int) -> list[Variable]:
+    own = [variables[dim] for dim in item.dims if dim in variables]
+    found = {role(axis) or axis.text("axis") or axis.name.lower(): axis for axis in own}
+    if absent := [name for name in "xyz"[:ndim] if name not in found]:
+        raise CohsetsError(
+            f"{item.label} has no coordinate {absent[0]} among its dimensions "
+            f"({listing(item.dims)}). Name them {', '.join('xyz'[:ndim])}, as the result's are."
+        )
+    return [found[name] for name in "xyz"[:ndim]]

@@ -1,0 +1,168 @@
+"""Another field at any point and time of a result, by linear interpolation that allows for gaps."""
+
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from cohsets._dynamics.time_weights import GAP, gap_ratios
+from cohsets._geometry.domain import Domain
+from cohsets._io.read.grids import mesh
+from cohsets._io.read.grids.locator import Locator
+from cohsets._io.read.grids.rectilinear import sort_axis, sort_latitude, sort_longitude
+from cohsets._io.read.request import Log, Request
+from cohsets._io.read.scalars import Scalar, read_scalars
+from cohsets._io.write.contents import Contents
+from cohsets._science.calendars import no_shared_time, on_clock
+from cohsets._science.spaces import length_factor
+
+_log = logging.getLogger("cohsets")
+
+
+def open_tracers(
+    contents: Contents,
+    source: Any,
+    variable: str | Sequence[str] | None = None,
+    *,
+    level: float | str | None = None,
+    coordinates: str | None = None,
+    time_units: str | None = None,
+) -> list["Tracer"]:
+    names = [variable] if isinstance(variable, str) else list(variable or ())
+    given = {"level": level, "coordinates": coordinates, "time_units": time_units}
+    texts = {name: str(value) for name, value in given.items() if value is not None}
+    log = Log()
+    scalars = read_scalars(source, names, len(contents.axes), Request(**texts), log)
+    for note in log.notes:
+        _log.info("Note: %s", note)
+    return [Tracer(scalar, contents) for scalar in scalars]
+
+
+class Tracer:
+    """A field in the coordinates and on the clock of a result.
+
+    Each value stands for half a step about its node and its time, and no more is extrapolated.
+    """
+
+    def __init__(self, scalar: Scalar, contents: Contents) -> None:
+        self.scalar, self.name, self.label = scalar, scalar.name, scalar.label
+        factor = length_factor(scalar.spherical, scalar.metres, contents, self.label)
+        self.nodes = [factor * values for values in scalar.nodes]
+        self._grid = (_MeshNodes if self.nodes[0].ndim == 2 else _AxisNodes)(self, contents)
+        self.spacing = self._grid.spacing
+        """Between nodes, where they are closest; km on the Earth."""
+        self._read = functools.lru_cache(maxsize=2)(scalar.read)
+        self.times = self.all_times = None
+        if scalar.times is not None:
+            self.all_times = on_clock(scalar.times, scalar.clock, contents.clock, self.label)
+            self._indices = np.flatnonzero(np.isfinite(self.all_times))
+            self.times = self.all_times[self._indices]
+            if not self.times.size:
+                raise no_shared_time(self.label, self.all_times, contents)
+            self._gaps = gap_ratios(self.times) > GAP
+            self._half_step = np.median(np.diff(self.times)) / 2 if len(self.times) > 1 else 0.0
+            # Single precision blurs a model's times.
+            self._half_step += 0.5 if contents.clock.dated else 1e-6 * np.abs(self.times).max()
+
+    def weights(self, time: float) -> dict[int, float]:
+        """Of the field's own times; none if it has no data then."""
+        if self.times is None:
+            return {0: 1.0}
+        after = int(np.searchsorted(self.times, time))
+        if 0 < after < len(self.times) and self.times[after] > time and not self._gaps[after - 1]:
+            share = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
+            if min(share, 1 - share) > 1e-4:
+                return {self._indices[after - 1]: 1 - share, self._indices[after]: share}
+        nearest = np.argmin(np.abs(self.times - time))
+        near = abs(self.times[nearest] - time) <= self._half_step
+        return {self._indices[nearest]: 1.0} if near else {}
+
+    def at(self, time: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The values at points; NaN where most of the data about a point are missing.
+
+        Where cloud hides one of the two times about this one, the other stands alone.
+        """
+        sums: Any = 0.0
+        shares: Any = 0.0
+        for index, weight in self.weights(time).items():
+            values = self._read(index)
+            known = np.isfinite(values)
+            sums, shares = sums + weight * np.where(known, values, 0), shares + weight * known
+        if not np.any(shares):
+            return lambda points: np.full(points.shape[:-1], np.nan)
+        filled = self._grid.arranged(sums / np.where(shares, shares, 1))
+        present = self._grid.arranged(shares > 0).astype(np.float32)
+
+        def interpolate(points: np.ndarray) -> np.ndarray:
+            inside, places = self._grid.locate(points.reshape(-1, points.shape[-1]))
+            total, cover = (
+                ndimage.map_coordinates(each, places, float, order=1, mode="nearest")
+                for each in (filled, present)
+            )
+            found = np.full(points.shape[:-1], np.nan)
+            found.reshape(-1)[inside] = total / np.where(cover >= 0.5, cover, np.nan)
+            return found
+
+        return interpolate
+
+    def covers(self, points: np.ndarray) -> bool:
+        """Whether any of these points is on the field's grid."""
+        return bool(len(self._grid.locate(points.reshape(-1, points.shape[-1]))[0]))
+
+
+class _AxisNodes:
+    def __init__(self, tracer: Tracer, contents: Contents) -> None:
+        self._orders, self._scales, spacings = [], [], []
+        for values, own in zip(tracer.nodes, contents.axes, strict=True):
+            sort: Any = {"lon": sort_longitude, "lat": sort_latitude}.get(own.name, sort_axis)
+            axis = sort(values, f"The {own.name} of {tracer.label}")
+            nodes, order, steps = axis.nodes, axis.order, np.diff(axis.nodes)
+            spacings.append(np.median(steps))
+            gap = nodes[0] + own.period - nodes[-1]
+            if own.period and 0.01 * steps.min() < gap < 1.5 * steps.max():
+                nodes, order = np.append(nodes, nodes[0] + own.period), np.append(order, order[0])
+                ends = nodes[0], nodes[-1]
+            else:
+                ends = nodes[0] - steps[0] / 2, nodes[-1] + steps[-1] / 2
+                if own.name == "lat":  # a Gaussian grid stops up to a step short of the pole
+                    ends = (
+                        -90 if nodes[0] - steps[0] <= -90 else ends[0],
+                        90 if nodes[-1] + steps[-1] >= 90 else ends[1],
+                    )
+            self._orders.append(order)
+            self._scales.append((nodes, *ends, own.period))
+        least = float(min(spacings))
+        self.spacing = Domain.meridian_km(least) if contents.geographic else least
+
+    def arranged(self, values: np.ndarray) -> np.ndarray:
+        for axis, order in enumerate(self._orders):
+            values = values.take(order, axis)
+        return values
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which points are on the grid, and their fractional indices into `arranged`."""
+        places, inside = np.empty(points.shape[::-1]), np.ones(len(points), bool)
+        for place, x, (nodes, low, high, period) in zip(
+            places, points.T, self._scales, strict=True
+        ):
+            x = x - period * np.floor((x - low) / period) if period else x
+            inside &= (low <= x) & (x <= high)
+            place[:] = np.interp(x, nodes, np.arange(len(nodes)))
+        return np.flatnonzero(inside), places[:, inside]
+
+
+class _MeshNodes:
+    def __init__(self, tracer: Tracer, contents: Contents) -> None:
+        points = mesh.mesh_points(*tracer.nodes)
+        self._locator = Locator(points)
+        self.spacing = Domain.meridian_km(np.degrees(min(mesh.spacing(points))))
+
+    def arranged(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.append(values, 0)[self._locator.index])
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inside, places = self._locator.locate(*points.T)
+        return inside, places.T
