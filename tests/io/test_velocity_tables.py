@@ -105,6 +105,8 @@ def notes(data):
         (tecplot_block, {}),
         (pivlab, {}),
         (polar, {}),
+        (lambda *ring: polar(*ring).replace("from ", ""), {"vectors": "from"}),
+        (lambda x, y, u, v: "x y V Vx Vy\n" + rows(x, y, np.hypot(u, v), u, v), SI),
         (pixels, {"coordinates": "0.25 mm"}),
         (lambda *ring: rows(*ring, separator="  "), SI),
         (lambda x, y, u, v: rows(v, u, y, x), SI | {"columns": "x=4,y=3,u=2,v=1"}),
@@ -186,7 +188,7 @@ def without_lines(count):
         (insight, {"last": without_lines(1)}, "f11.txt is truncated"),
         (lambda *r: insight(*r).replace("F=POINT", "F=FEPOINT"), {}, "finite-element"),
         (lambda x, y, u, v: plain(x + 3 * u, y + 3 * v, u, v), {}, "scattered"),
-        (lambda *r: polar(*r).replace("from ", ""), {}, "--columns from=direction or"),
+        (lambda *r: polar(*r).replace("from ", ""), {}, "--vectors from or"),
     ],
 )
 def test_refusals(frames, write, options, message):

@@ -11,7 +11,7 @@ import numpy as np
 from cohsets._dynamics.data import VelocityField
 from cohsets._io.options import SECONDS_IN
 from cohsets._io.read.fields.assembly import read_field
-from cohsets._io.read.files.sources import File, InMemory, Source
+from cohsets._io.read.files.sources import InMemory, Source, file_names
 from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.times import Times
@@ -60,5 +60,5 @@ def read_held(
     stores = [held_store(variables[0].origin, variables) for variables in files]
     held = [InMemory(store, store.name, sources[0].format) for store in stores]
     field = read_field(held, replace(request, **options), log)
-    inputs = tuple(source.name for source in sources if isinstance(source, File))
+    inputs = tuple(file_names(sources))
     return replace(field, provenance=replace(field.provenance, inputs=inputs))

@@ -26,6 +26,7 @@ from cohsets._io.read.tables.frames import (
     require_options,
 )
 from cohsets._io.read.times import Times
+from cohsets._io.read.tracks.names import with_time_column
 from cohsets._io.read.units import SPEED, in_si
 
 _UNITS = "--units, the unit of the velocity, such as m/s, cm/s or deg/day"
@@ -67,7 +68,8 @@ def read_matlab(
         raise CohsetsError(
             f"{others[0]} is not a MATLAB file, as {files[0].name} is. Leave it out."
         )
-    request.forbid("date_format decimal encoding vectors", f"{files[0].name} is a MATLAB file")
+    request.forbid("date_format decimal encoding", f"{files[0].name} is a MATLAB file")
+    request = with_time_column(request)
     if _angular_speed(request.units) and request.coordinates is None:
         request = replace(request, coordinates="lonlat")
     spaces = [read_workspace(file) for file in files]

@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.fields import bearings
+from cohsets._io.read.fields.media import medium_of
 from cohsets._io.read.fields.variables import choose_variables
+from cohsets._io.read.files.store import Variable
 from cohsets._io.read.held import held_variable
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.text.numbers import read_numbers
 from cohsets._io.read.text.table import Table
-from cohsets._io.read.tracks.names import squeezed
 
 _VELOCITY = "(velocity|vel|geschwindigkeit)"
 _FORMS = [
     rf"{_VELOCITY}?({own}|[uv]{axis}){_VELOCITY}?(component|comp)?"
-    rf"|{_VELOCITY}[{axis}{k}]|{axis}{_VELOCITY}|u{k}{'' if k else '$^'}"
+    rf"|{_VELOCITY}[{axis}{k}]|{axis}{_VELOCITY}"
     for k, (own, axis) in enumerate(zip("uvw", "xyz", strict=True))
 ]
-_FLUID = "(wind|w|current|cur|c|seawater|water|flow|seawatervelocity)?"
-_SPEED = rf"{_FLUID}(speed|spd|velocity|vel|magnitude)|ws"
-_DIRECTION = rf"{_FLUID}(from|to|towards?)?(direction|dir)(from|to|towards?)?(deg)?|wd"
+"""What laboratories and solvers call the components, without punctuation."""
 
 
 @dataclass(frozen=True)
@@ -45,86 +45,68 @@ class Components:
 
     def read(self, table: Table, mark: str) -> np.ndarray:
         """Shape (components, rows)."""
-        values = np.array([read_numbers(table, c, mark) for c in self.columns(table)])
+        columns = self.columns(table)
+        if tuple(table.units.get(column, "") for column in columns) != self.units:
+            raise CohsetsError(
+                f"The velocity in {table.name} is not in {self.units[0] or 'the same units'}, as "
+                "that in the first file is. Give files of one kind."
+            )
+        values = np.array([read_numbers(table, column, mark) for column in columns])
         if not self.sense:
             return values
-        speed, bearing = values
-        if not self.units[1].lower().startswith("rad"):
-            bearing = np.radians(np.where(np.abs(bearing) <= 360, bearing, np.nan))
-        speed = self.sense * np.where(speed >= 0, speed, np.nan)
-        # A calm has no direction.
-        return np.where(speed == 0, 0, speed * np.array([np.sin(bearing), np.cos(bearing)]))
+        direction = values[1] * bearings.direction_unit(self.units[1])
+        return np.array(bearings.components(values[0], direction, self.sense))
 
 
 def find_components(table: Table, solid: bool, request: Request, log: Log) -> Components:
     """`solid` says that the rows have a z that varies, so that a w is wanted too."""
-    header, roles = table.header, table.header.roles
-    usual = [roles.get(r) or header.named(form) for r, form in zip("uvw", _FORMS, strict=True)]
-    for columns in usual:  # PIV programs add displacements in pixels to velocities.
-        columns.sort(key=lambda column: "/s" not in table.units.get(column, ""))
-    sense = 0
-    asked = request.u or request.v or request.height
-    if not asked and usual[0] and usual[1] and not roles.keys() & {"speed", "from", "to"}:
-        columns = [each[0] for each in usual[:2]]
-    else:
-        try:
-            polar = roles.keys() & {"speed", "from", "to"}
-            columns = [] if polar else _by_convention(table, request, log)
-        except CohsetsError:
-            if asked or not (header.named(_SPEED) and header.named(_DIRECTION)):
-                raise
-            columns = []
-        if not columns:
-            columns, sense = _polar(table, log)
-    if solid and len(columns) == 2 and usual[2] and not sense:
-        columns.append(usual[2][0])
-    names = tuple(header.names[column] for column in columns)
-    return Components(names, tuple(table.units.get(column, "") for column in columns), sense)
+    header, variables = table.header, _variables(table)
+    u, v, w = (_candidates(table, axis) for axis in range(3))
+    if u and v and not (request.u or request.v or request.height):
+        # Beside Vx and Vy, a V is the speed.
+        titles = {header.names[u[0]].replace(a, b, 1) for a, b in ("uv", "UV", "xy", "XY", "01")}
+        columns = [u[0], min(v, key=lambda column: header.names[column] not in titles)]
+    else:  # As in a NetCDF file, from which such a table often comes.
+        stems = dict(zip(header.names, header.stems, strict=True))
+        asked = replace(request, u=stems.get(request.u or "", request.u))
+        asked = replace(asked, v=stems.get(request.v or "", request.v))
+        names = choose_variables(variables, asked, table.name, log)
+        columns = [header.stems.index(name) for name in names]
+    sense, items = 0, [variables.get(header.stems[column]) for column in columns]
+    if len(items) == 2 and items[0] and items[1] and bearings.is_direction(items[1]):
+        medium = medium_of(items[0], variables) or medium_of(items[1], variables)
+        sense = bearings.direction_sense(items[1], medium, request, log)
+    if not sense or request.vectors not in ("from", "to"):
+        request.forbid("vectors", f"{table.name} has neither a curved grid nor directions to turn")
+    if solid and len(columns) == 2 and w and not sense:
+        columns.append(w[0])
+    titled = tuple(header.names[column] for column in columns)
+    return Components(titled, tuple(table.units.get(column, "") for column in columns), sense)
 
 
 def names_velocity(table: Table) -> bool:
+    if _candidates(table, 0):
+        return True
+    try:
+        return len(choose_variables(_variables(table), Request(), table.name, Log())) == 2
+    except CohsetsError:
+        return False
+
+
+def _candidates(table: Table, axis: int) -> list[int]:
     header = table.header
-    given = header.roles.keys() & {"u", "speed"}
-    return bool(given or header.named(_FORMS[0]) or header.named(_DIRECTION))
+    named = [column for column in header.named(_FORMS[axis]) if "|" not in header.names[column]]
+    # PIV programs add displacements in pixels to velocities.
+    named.sort(key=lambda column: not re.search("/s|s-1", table.units.get(column, "")))
+    return header.roles.get("uvw"[axis]) or named
 
 
-def _by_convention(table: Table, request: Request, log: Log) -> list[int]:
-    """As among the variables of a NetCDF file, from which such a table often comes."""
-    header = table.header
-    spare = {header.stems[column]: column for column in header.named(".*")[::-1]}
-    grid = np.zeros((2, 2))
-    variables = {
-        stem: held_variable(stem, "yx", grid, table.name, units=table.units.get(column))
-        for stem, column in sorted(spare.items(), key=lambda pair: pair[1])
-    }
-    stems = dict(zip(header.names, header.stems, strict=True))
-    u, v = (stems.get(name or "", name) for name in (request.u, request.v))
-    names = choose_variables(variables, replace(request, u=u, v=v), table.name, log)
-    return [spare[name] for name in names]
-
-
-def _polar(table: Table, log: Log) -> tuple[list[int], int]:
-    header, roles = table.header, table.header.roles
-    speed = roles.get("speed") or header.named(_SPEED)
-    bearing = roles.get("from") or roles.get("to") or header.named(_DIRECTION)
-    if not speed or not bearing:
-        raise CohsetsError(
-            f"{table.name} needs both a speed and a direction. Name them, as in --columns "
-            f"speed=NAME,to=NAME, from: {listing(header.names, 30)}."
-        )
-    columns, title = [speed[0], bearing[0]], header.stems[bearing[0]]
-    if roles.keys() & {"from", "to"}:
-        return columns, -1 if "from" in roles else 1
-    words = f"{squeezed(title)} {table.units.get(bearing[0], '')}".lower()
-    if stated := re.search(r"from|to(?=wards?|dir|\b)", words):
-        return columns, -1 if stated[0] == "from" else 1
-    both = f"{squeezed(header.stems[speed[0]])} {words}"
-    wind, current = re.search(r"wind|\bw(s|spd|d|dir)\b", both), re.search(r"\bc|water", both)
-    if bool(wind) == bool(current):
-        raise CohsetsError(
-            f"{table.name} does not say whether {title} is where the flow comes from or where it "
-            f"goes. Say which, with --columns from={title} or --columns to={title}."
-        )
-    taken, other = ("the wind comes from", "to") if wind else ("the current goes", "from")
-    log.note(f"Took {title} to be where {taken}; if not, give --columns {other}={title}.")
-    return columns, -1 if wind else 1
+def _variables(table: Table) -> dict[str, Variable]:
+    """The columns that have no other role, as the variables of a file."""
+    header, grid = table.header, np.zeros((2, 2))
+    variables: dict[str, Variable] = {}
+    for column in (*header.named(".*"), *header.roles.get("u", ()), *header.roles.get("v", ())):
+        stem, units = header.stems[column], table.units.get(column)
+        item = held_variable(stem, "yx", grid, table.name, units=units, long_name=units)
+        variables.setdefault(stem, item)
+    return variables

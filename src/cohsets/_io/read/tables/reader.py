@@ -13,6 +13,7 @@ from cohsets._io.read.tables.velocity import holds_velocity, read_velocity
 from cohsets._io.read.text.table import Table
 from cohsets._io.read.tracks.cf import holds_tracks, read_fixes
 from cohsets._io.read.tracks.cleaning import Fixes, assemble
+from cohsets._io.read.tracks.names import with_time_column
 from cohsets._io.read.tracks.rows import table_fixes
 
 
@@ -29,6 +30,7 @@ def read_tables_or_tracks(
         )
     first = None
     if tables:
+        request = with_time_column(request)
         first = open_table(sources[0], request, log, len(sources) > 1)
         if first.producer not in ("", UNTITLED):
             log.facts["format"] += f", from {first.producer}"
@@ -38,6 +40,7 @@ def read_tables_or_tracks(
         with opened(sources[0]) as store:
             if not (lagranto.wrote(store) or holds_tracks(store, request)):
                 return None
+        request = with_time_column(request)
     reason = f"{sources[0].name} holds tracks, not a velocity field"
     request.forbid("u v height units vectors periodic", reason)
     files = [_fixes(each, None if k else first, request, log) for k, each in enumerate(sources)]

@@ -32,7 +32,7 @@ from cohsets._io.read.tracks.names import VERTICAL, parse_columns, squeezed
 def holds_velocity(table: Table, request: Request) -> bool:
     """Whether the rows are nodes of a grid, and not positions of things that move."""
     header, roles = table.header, table.header.roles
-    if "time" not in roles or roles.keys() & {"u", "speed", "from", "to"}:
+    if "time" not in roles or "u" in roles:
         return True
     if "id" in parse_columns(request.columns) or not header.named(".*"):
         return False
@@ -52,7 +52,6 @@ def read_velocity(
     sources: Sequence[Source], table: Table, request: Request, log: Log
 ) -> VelocityField:
     """`table` is that of the first source."""
-    request.forbid("vectors", "a table's grid is not curvilinear")
     spare = table.header.named(".*")
     positions = read_positions(table, request, log, [c for c in spare if _is_number(table, c)])
     _require_a_grid(table, positions)
@@ -92,7 +91,7 @@ def _is_number(table: Table, column: int) -> bool:
 
 def _require_a_grid(table: Table, positions: Positions) -> None:
     points, header = positions.values[:, :2], table.header
-    spare = header.named(".*") or header.roles.keys() & {"u", "speed"}
+    spare = header.named(".*") or "u" in header.roles
     if spare and Lattice.of(points[np.isfinite(points).all(axis=1)]):
         return
     lacking = [role for role in ("time", "id") if role not in header.roles]
@@ -196,4 +195,6 @@ def _field(table: Table, stack: Stack, measures: Measures, log: Log) -> Velocity
         unit = measures.speeds[k]
         variables.append(held_variable(name, ["time", *dims[::-1]], values, origin, units=unit))
     roles = {"u": names[0], "v": names[1]} if names[1:] else {"height": names[0]}
-    return read_held([variables], stack.sources, measures.request(request), roles, log)
+    return read_held(
+        [variables], stack.sources, measures.request(replace(request, vectors=None)), roles, log
+    )

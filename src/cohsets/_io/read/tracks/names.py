@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.request import Request
 
 _THINGS = "trajectory|traj|track|drifter|buoy|float|particle|platform|tag|tracer|parcel|balloon"
 _IDENTIFIERS = (
@@ -13,7 +15,7 @@ _IDENTIFIERS = (
     _THINGS,
     r"wmo(id|no|number)?|imei|ptt|argosid|serial(no|number)?|deployment(id)?|name|label",
 )
-VELOCITY_ROLES = ("u", "v", "w", "speed", "from", "to", "flag")
+VELOCITY_ROLES = ("u", "v", "w", "flag")
 _ROLES = ("id", "time", "lon", "lat", "x", "y", "z", *VELOCITY_ROLES)
 VERTICAL = ("z", "depth", "p", "pres", "pressure", "lev", "level", "height", "altitude", "alt")
 UNCERTAINTY = re.compile(
@@ -35,6 +37,14 @@ def identifiers(names: Iterable[str]) -> list[str]:
     names = list(names)
     matches = (n for form in _IDENTIFIERS for n in names if re.fullmatch(form, squeezed(n)))
     return list(dict.fromkeys(matches))
+
+
+def with_time_column(request: Request) -> Request:
+    """`--time NAME` says of a table what `--columns time=NAME` does."""
+    if request.time is None:
+        return request
+    columns = ",".join(filter(None, (f"time={request.time}", request.columns)))
+    return replace(request, columns=columns, time=None)
 
 
 def parse_columns(text: str | None) -> dict[str, str]:

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cohsets._dynamics.data import TrackTable
 from cohsets._errors import warn
 from cohsets._geometry.domain import Domain
+from cohsets._io.read.plausibility import fastest_speed
 from cohsets._io.read.request import Log
 
 _FILLS = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999)
@@ -24,8 +25,6 @@ _LONGEST_STRAY = 3
 """More fixes than this between two leaps are a track of their own."""
 _RELEASED_AGAIN = 0.2
 """If this share of the tracks leap at one time, the others were moved too, but not far."""
-_FASTEST = {"sea": 5.0, "air": 150.0}
-"""Metres a second: a tidal race, and a jet stream at its strongest."""
 _GLOBE = Domain.checked(((-180, 180), (-90, 90)), False, True)
 
 
@@ -224,7 +223,7 @@ def _released_again(table: TrackTable, steps: _Steps, leaps: np.ndarray) -> np.n
 
 
 def _check_speeds(speeds: np.ndarray, medium: str) -> None:
-    fastest = _FASTEST[medium]
+    fastest = fastest_speed(medium)
     if speeds.size and (usual := np.median(speeds)) > fastest:
         what = "no current" if medium == "sea" else "no wind or current"
         warn(
