@@ -1,12 +1,16 @@
 import json
 import re
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from output import synthetic
+from PIL import Image
 
 from cohsets._io.write.contents import Contents
+from cohsets._result import Result
 from cohsets._viz.report import map_data
 from cohsets._viz.report.page import write_report
 
@@ -115,6 +119,52 @@ def test_nothing_found_and_no_backdrop(show):
     page = show(synthetic.rings(count=0).drop_vars(["ftle", "vorticity", "mode"]))
     assert page.inner_text("#status") == "No coherent set found."
     assert page.locator("#map .land").count() == 1
+
+
+def test_cores_doubts_and_near_misses(show):
+    misses = [((0, -33), 0.5, "<i>compactness</i> 0.83 < 0.85")]
+    page = show(synthetic.resolved(synthetic.rings(), [2], {2: "forced;<b>"}, misses))
+    assert page.locator("#map .core").count() == 3
+    assert page.inner_text(".headline").startswith("3 coherent sets and 1 forced set")
+    assert "No material core: set 2." in page.inner_text("#cautions")
+    page.click("tr[data-set='2']")
+    assert page.inner_text("#status").endswith("no core. Doubts: forced;<b>")
+    assert page.inner_text("#misses td:last-child") == misses[0][2]
+    assert page.locator("#map .miss").count() == 0
+    page.check("#show-misses")
+    assert page.locator("#map .miss").count() == 1
+
+
+def saved(page, button):
+    with page.expect_download() as download:
+        page.click(button)
+    return download.value.path()
+
+
+def test_a_census_is_filtered_listed_in_part_and_saved(show):
+    dataset = synthetic.crowd(260, cells=(36, 18), times=2)
+    dataset["row_doubts"] = dataset["row_doubts"].str.replace("edge", "=1+1")
+    page = show(dataset)
+    assert (len(numbers(page, "#map .set")), len(numbers(page, "#sets tr[data-set]"))) == (260, 200)
+    page.dispatch_event("#map .set[data-set='259']", "click")
+    assert numbers(page, "#sets .selected") == numbers(page, "#lives .selected") == [259]
+    assert pd.read_csv(saved(page, "#save-table"))["doubts"][6] == "'=1+1"
+
+    page.fill("[data-column=radius][data-test=least]", "50")
+    page.select_option("[data-column=polarity]", "cyclonic")
+    page.check("[data-column=core]")
+    page.check("[data-column=doubts]")
+    rows = Result(dataset).to_dataframe().groupby("set").first()
+    rows = rows.query("radius >= 50 and lat < 0 and core_radius > 0 and doubts == ''")
+    assert numbers(page, "#map .set") == numbers(page, "#sets tr[data-set]") == list(rows.index)
+    table = pd.read_csv(saved(page, "#save-table"))
+    np.testing.assert_allclose(table["radius km"], rows["radius"], rtol=1e-8)
+
+    drawing = ElementTree.parse(saved(page, "#save-svg"))
+    fills = [node.get("fill") for node in drawing.iter() if node.get("class") == "set"]
+    assert fills == ["rgb(0, 114, 178)"] * len(rows)
+    with Image.open(saved(page, "#save-png")) as picture:
+        assert (227, 217, 195) in {c[:3] for _, c in picture.reduce(6).getcolors(10**6)}  # land
 
 
 def test_a_long_record_is_thinned_and_says_so(tmp_path, monkeypatch):

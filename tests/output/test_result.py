@@ -1,11 +1,14 @@
+import gc
 import json
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import cftime
 import netCDF4
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 from output import synthetic
@@ -73,8 +76,10 @@ def test_times_are_decoded_in_their_calendar(tmp_path):
 
 def test_netcdf_is_compressed_and_names_its_coordinates(tmp_path):
     with netCDF4.Dataset(Result(synthetic.rings()).save(tmp_path) / "result.nc") as file:
-        assert (file.Conventions, file.format_version) == ("CF-1.11", 2)
+        assert (file.Conventions, file.format_version) == ("CF-1.10", 2)
         assert (file["lon"].units, file["time"].axis) == ("degrees_east", "T")
+        assert "units_metadata" not in file["time"].ncattrs()
+        assert file["core_lat"].standard_name == "latitude"
         assert "_FillValue" not in file["lat"].ncattrs()
         assert file["mode"].filters()["zlib"]
         assert file["mode"].chunking() == [1, 1, 60, 100]
@@ -127,6 +132,22 @@ def test_loaded_result_outlives_its_folder_and_can_go_back(tmp_path, backing):
     for _ in range(2):
         loaded = load(loaded.save(tmp_path) / "result.nc")
     xr.testing.assert_equal(loaded.to_xarray(), original.to_xarray())
+
+
+def test_no_file_that_windows_must_replace_is_held_open(tmp_path, backing, monkeypatch):
+    def held():
+        paths = (Path(file.path) for file in psutil.Process().open_files())
+        return {path for path in paths if path.name == "result.nc"}
+
+    monkeypatch.setattr(netcdf, "_OPEN_FILES_CAN_BE_REPLACED", False)
+    original, before = Result(synthetic.tracks()), held()
+    loaded = load(original.save(tmp_path))
+    copies = held() - before
+    assert tmp_path / "result.nc" not in copies
+    xr.testing.assert_equal(loaded.to_xarray(), original.to_xarray())
+    del loaded
+    gc.collect()
+    assert not any(copy.exists() for copy in copies)
 
 
 def test_saving_a_long_record_holds_few_times_in_memory(tmp_path, monkeypatch):

@@ -57,13 +57,18 @@ def _polygons(
     resolution = next((name for name, size in _TOLERANCES.items() if size <= detail), "i")
     level, starts, stops, points = _read(resolution)
     low, high = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
-    wanted = np.isin(level, levels) & ((high - low).min(axis=1) > detail)
+    width, height = (high - low).T
+    width = width * np.cos(np.radians(np.minimum(abs(low[:, 1]), abs(high[:, 1]))))
+    wanted = np.isin(level, levels) & (width * height > detail**2)
     wanted &= (high[:, 1] > south) & (low[:, 1] < north)
     found = []
     for shift in 360 * np.arange((west + 180) // 360, (east + 180) // 360 + 1):
         near = wanted & (high[:, 0] + shift > west) & (low[:, 0] + shift < east)
-        for start, stop in zip(starts[near], stops[near], strict=True):
-            found.append(shapely.polygons(points[start:stop] + np.array([shift, 0.0])))
+        for k in np.flatnonzero(near):
+            polygon = shapely.polygons(points[starts[k] : stops[k]] + np.array([shift, 0.0]))
+            # Rivers are among the lakes: long, but too thin to see.
+            if level[k] in SEA_SHORES or polygon.area > detail * polygon.length / 2:
+                found.append(polygon)
     return np.array(found, object)
 
 

@@ -78,12 +78,14 @@ def choose_backdrop(view: MapView, name: str | None) -> Backdrop | None:
     """The backdrop of that name; for "auto", the first that fills the view about as well as any."""
     if name is None:
         return None
+    if not isinstance(name, str):
+        name = type(name).__name__
     if name == "auto":
         return _fullest(view)
     offered = {backdrop.name: backdrop for backdrop in available(view.contents, None)}
     if name == "mode":
         name = next((key for key in offered if key.startswith("mode")), name)
-    if not isinstance(name, str) or name not in offered:
+    if name not in offered:
         raise CohsetsError(
             f"This result has no backdrop {name!r}. "
             f"Choose from {', '.join(map(repr, ['auto', *offered, None]))}, or give a DataArray."

@@ -17,7 +17,7 @@ class Ground:
     `fineness` is how many of the smallest features worth drawing fit across the view.
     """
 
-    def __init__(self, view: MapView, coastlines: bool = True, fineness: int = 1200) -> None:
+    def __init__(self, view: MapView, coastlines: bool = True, fineness: int = 480) -> None:
         self.view, self._fineness = view, fineness
         self.on_earth = coastlines and view.contents.geographic
 
@@ -46,7 +46,7 @@ class Ground:
         if not self.on_earth:
             return _NOTHING
         lines = shorelines(*self.view.reach, self._detail)
-        return self.view.placed(shapely.simplify(lines, self._detail / 2, preserve_topology=False))
+        return self.view.placed(shapely.simplify(lines, self._detail / 4, preserve_topology=False))
 
     @property
     def _detail(self) -> float:
@@ -56,7 +56,7 @@ class Ground:
         if not self.on_earth:
             return _NOTHING
         polygons = land_polygons(*self.view.reach, self._detail, levels)
-        return self.view.placed(shapely.simplify(polygons, self._detail / 2))
+        return self.view.placed(shapely.simplify(polygons, self._detail / 4))
 
     def _mask(self, name: str) -> np.ndarray:
         shape = self.view.contents.masked(name, self.view.plane)

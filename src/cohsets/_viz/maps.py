@@ -204,17 +204,10 @@ class MapDrawing:
         for index, (centre, _) in misses:
             _write(ax, centre, style.miss_name(index), color=MISS, fontweight="bold", **at)
         plate = {"facecolor": "white", "edgecolor": MUTED, "boxstyle": "round,pad=0.5"}
-        centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-        height = 1.0 if misses else 0.5
-        ax.text(
-            0.5 + 0.2 * bool(misses),
-            height,
-            style.NOTHING_FOUND,
-            color=INK,
-            bbox=plate,
-            zorder=9,
-            **centred,
-        )
+        look: dict[str, Any] = {"xy": (0.5, 0.5), "ha": "center", "va": "center", "bbox": plate}
+        if len(self.contents.misses["time"]):  # above the map, so as to hide none
+            look = {"xy": (1, 1.02), "ha": "right", "va": "bottom", "fontsize": "small"}
+        ax.annotate(style.NOTHING_FOUND, xycoords="axes fraction", color=INK, zorder=9, **look)
 
     def _draw_line(self, ax: Axes, frame: int, shapes: Outlines) -> None:
         """One dimension: the backdrop is a curve, and the sets are bands behind it."""

@@ -53,8 +53,8 @@ class MapView(ABC):
         """The polygons in sight of a large and intricate shape that covers part of the raster."""
 
     @abstractmethod
-    def _scale(self) -> tuple[float, str]:
-        """Kilometres in a unit of x, and where that holds if it varies much."""
+    def _scale(self, low: float, high: float) -> tuple[float, str]:
+        """Kilometres in a unit of x between two heights, and where, if that varies much."""
 
     @abstractmethod
     def line(self, points: np.ndarray) -> np.ndarray:
@@ -72,9 +72,11 @@ class MapView(ABC):
         """Height over width, on paper."""
         return float(self.aspect * np.ptp(self.ylim) / np.ptp(self.xlim))
 
-    def scale_bar(self, zoom: int = 1) -> tuple[float, str]:
+    def scale_bar(self, zoom: int = 1, middle: float | None = None) -> tuple[float, str]:
         """The length in x of a round distance of up to a fifth of the width, and its label."""
-        kilometres, where = self._scale()
+        middle = sum(self.ylim) / 2 if middle is None else middle
+        half = np.ptp(self.ylim) / zoom / 2
+        kilometres, where = self._scale(middle - half, middle + half)
         longest = kilometres * np.ptp(self.xlim) / zoom / 5
         decade = 10 ** np.floor(np.log10(longest))
         distance = max(step * decade for step in (1, 2, 5) if step * decade <= longest)
@@ -211,9 +213,9 @@ class FlatView(MapView):
     def mask(self, shape: BaseGeometry) -> np.ndarray:
         return self.project(shapely.get_parts(shape))
 
-    def _scale(self) -> tuple[float, str]:
-        middle = float(np.mean(self.ylim))
-        widths = np.cos(np.radians([*self.ylim, middle]))
+    def _scale(self, low: float, high: float) -> tuple[float, str]:
+        middle = float(np.clip((low + high) / 2, -89, 89))
+        widths = np.cos(np.radians([low, high, middle]))
         where = f" at {degrees(round(middle), 'lat')}" * bool(np.ptp(widths) > 0.1 * widths[2])
         return _KM_PER_DEGREE * np.cos(np.radians(round(middle) if where else middle)), where
 
@@ -300,7 +302,7 @@ class PolarView(MapView):
             shapely.get_parts(clipped(shape, west, self.reach[1], east, self.reach[3]))
         )
 
-    def _scale(self) -> tuple[float, str]:
+    def _scale(self, low: float, high: float) -> tuple[float, str]:
         return 2 * self._rim * EARTH_RADIUS_KM, ""
 
     def _fused(self, shape: BaseGeometry) -> BaseGeometry:

@@ -1,6 +1,9 @@
 """Write result.nc, and open it again."""
 
 import errno
+import os
+import shutil
+import weakref
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +13,27 @@ import xarray as xr
 
 from cohsets._errors import CohsetsError
 from cohsets._io.write.contents import Contents, printable
+from cohsets._io.write.folder import explained
 from cohsets._io.write.migration import FORMAT_VERSION
+from cohsets._runtime.files import ScratchFolder
 from cohsets._version import __version__
 
 _KEPT_IN_MEMORY = 64 * 2**20
 _CHUNK_CACHE = 2**20
+_OPEN_FILES_CAN_BE_REPLACED = os.name != "nt"
 _REQUIRED = (
     *("time", "label", "singular_value", "lost_edge", "lost_land"),
     *("curve_area", "curve_coherence", "row_retained", "row_control"),
 )
-_CF_AXES = {
-    "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
-    "row_lon": {"standard_name": "longitude", "units": "degrees_east"},
-    "row_lat": {"standard_name": "latitude", "units": "degrees_north"},
+_CF_POSITIONS = {
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
 }
+_CF_AXES = {"lon": "X", "lat": "Y"}
+
+
+class _ResultBackend(xr.backends.NetCDF4DataStore):
+    """Unlike its parent, it can be weakly referenced, which tells when a result is gone."""
 
 
 def write_netcdf(contents: Contents, path: Path) -> None:
@@ -32,7 +41,7 @@ def write_netcdf(contents: Contents, path: Path) -> None:
     dataset = contents.dataset
     try:
         with netCDF4.Dataset(path, "w") as file:
-            own = {"Conventions": "CF-1.11", "format_version": np.int32(FORMAT_VERSION)}
+            own = {"Conventions": "CF-1.10", "format_version": np.int32(FORMAT_VERSION)}
             file.setncatts(_storable({"source": f"cohsets {__version__}"} | dataset.attrs | own))
             for dimension, size in dataset.sizes.items():
                 file.createDimension(str(dimension), size)
@@ -46,13 +55,7 @@ def write_netcdf(contents: Contents, path: Path) -> None:
 def _write_variable(file: netCDF4.Dataset, contents: Contents, name: str) -> None:
     variable = contents.dataset.variables[name]
     dimensions = tuple(map(str, variable.dims))
-    attrs = {"long_name": name.replace("_", " ")} | variable.attrs | _CF_AXES.get(name, {})
-    attrs.pop("_FillValue", None)
-    if name == "time" and contents.clock.dated:
-        attrs |= {"standard_name": "time", "axis": "T"}
-    if attrs.get("calendar") in ("standard", "gregorian", "proleptic_gregorian", "julian"):
-        attrs["units_metadata"] = "leap_seconds: none"
-
+    attrs = _cf_attrs(contents, name)
     if variable.dtype.kind in "OUST":
         # Characters, because variable-length strings can be neither compressed nor checksummed.
         text = np.array([str(item).encode() for item in variable.values], dtype="S")
@@ -82,6 +85,19 @@ def _write_variable(file: netCDF4.Dataset, contents: Contents, name: str) -> Non
         stored[...] = contents.raster(name)
 
 
+def _cf_attrs(contents: Contents, name: str) -> dict[str, Any]:
+    attrs = {"long_name": name.replace("_", " ")} | contents.dataset.variables[name].attrs
+    attrs |= _CF_POSITIONS.get(name.rpartition("_")[2], {})
+    if name in _CF_AXES:
+        attrs["axis"] = _CF_AXES[name]
+    if name == "time" and contents.clock.dated:
+        attrs |= {"standard_name": "time", "axis": "T"}
+    attrs.pop("_FillValue", None)
+    # Format 1 has this note on leap seconds, which only CF-1.12 allows.
+    attrs.pop("units_metadata", None)
+    return attrs
+
+
 def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
     return {
         name: printable(value) if isinstance(value, str) else value for name, value in attrs.items()
@@ -89,25 +105,34 @@ def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
 
 
 def read_netcdf(path: Path) -> xr.Dataset:
-    """The dataset in a result file, with times as numbers. Large rasters stay on disk."""
+    """The dataset in a result file, with times as numbers. Large rasters stay on disk.
+
+    Where an open file cannot be replaced, they are read from a temporary copy.
+    """
     if not path.is_file():
         raise CohsetsError(
             f"There is no result at '{path}'. "
             "Give the folder that `cohsets find` or `cohsets track` wrote, or its result.nc."
         )
+    return _read(path, path)
+
+
+def _read(path: Path, source: Path, scratch: ScratchFolder | None = None) -> xr.Dataset:
+    """Read `source`, which is the user's file at `path` or a copy of it in `scratch`."""
     file = None
     try:
         # Given a path, xarray may reopen it later and so read a newer result unawares.
         # An open file keeps its contents when another takes its name.
-        file = netCDF4.Dataset(path.resolve())
+        file = netCDF4.Dataset(source.resolve())
         _check_format(file, path)
-        dataset = xr.open_dataset(
-            xr.backends.NetCDF4DataStore(file),
-            decode_times=False,
-            decode_timedelta=False,
-            cache=False,
-        )
+        store = _ResultBackend(file)
+        dataset = xr.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
         small = dataset.nbytes <= _KEPT_IN_MEMORY
+        if not (small or scratch or _OPEN_FILES_CAN_BE_REPLACED):
+            scratch = ScratchFolder()
+            with explained(scratch.path):
+                copy = shutil.copyfile(source, scratch.path / "result.nc")
+            return _read(path, copy, scratch)
         for name, variable in dataset.variables.items():
             if small or "time" not in variable.dims:
                 variable.load()
@@ -119,6 +144,8 @@ def read_netcdf(path: Path) -> xr.Dataset:
         if small:
             dataset.set_close(None)
         else:
+            if scratch:
+                weakref.finalize(store, _release, file, scratch)
             file = None
         return dataset
     except CohsetsError:
@@ -134,6 +161,13 @@ def read_netcdf(path: Path) -> xr.Dataset:
     finally:
         if file is not None:
             file.close()
+
+
+def _release(file: netCDF4.Dataset, scratch: ScratchFolder) -> None:
+    """Remove a copy that nothing reads any longer. Windows needs it closed first."""
+    if file.isopen():
+        file.close()
+    scratch.remove()
 
 
 def _check_format(file: netCDF4.Dataset, path: Path) -> None:

@@ -166,7 +166,8 @@ class SetMap {
 
   drawScaleBar() {
     if (!this.view.bars.length) return;
-    const [length, text] = this.view.bars[this.level];
+    const bars = this.view.bars[this.level]; // each suits a band of the map, from the top down
+    const [length, text] = bars[Math.floor((bars.length * this.centre[1]) / this.view.size[1])];
     const inset = this.view.polar ? -24 : 12;
     const [x, y] = [this.box.x + inset, this.box.y + this.box.height - inset];
     add(this.labels, "path", { class: "bar", d: `M${x} ${y}h${length * this.scale}` });

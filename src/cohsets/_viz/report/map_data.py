@@ -24,7 +24,7 @@ _MOST_PATH_POINTS = 100_000
 _MOST_PIXELS = 16_000_000
 _LONGEST_IMAGE = 1440
 _SHADES = 63
-_COAST_FINENESS = 3000
+_COAST_FINENESS = 1500
 _ZOOMS = (1, 2, 4, 8, 16)
 
 
@@ -68,7 +68,6 @@ def _frame(contents: Contents, frame: int) -> dict[str, Any]:
 
 def _view(view: MapView, frames: np.ndarray) -> dict[str, Any]:
     canvas, ground = PageCanvas(view), Ground(view, fineness=_COAST_FINENESS)
-    bars = [view.scale_bar(zoom) for zoom in _ZOOMS if view.contents.geographic]
     return {
         "name": view.name,
         "size": canvas.size.round().tolist(),
@@ -78,11 +77,18 @@ def _view(view: MapView, frames: np.ndarray) -> dict[str, Any]:
         "land": canvas.whole(ground.land),
         "coasts": canvas.whole(ground.coasts if ground.on_earth else ground.land),
         "region": canvas.whole([view.region]),
-        "bars": [[length * canvas.scale[0], text] for length, text in bars],
+        "bars": [_bars(view, canvas, zoom) for zoom in _ZOOMS if view.contents.geographic],
         "paths": _paths(view, canvas),
         "sets": [_sets(view, canvas, frame) for frame in frames],
         "misses": [_misses(view, canvas, frame) for frame in frames],
     } | _edges(view, canvas)
+
+
+def _bars(view: MapView, canvas: PageCanvas, zoom: int) -> list[tuple[float, str]]:
+    """A scale bar for each band that the zoomed map may be centred on, from the top down."""
+    middles = np.linspace(*view.ylim[::-1], 4 * zoom - 1)[1::2]
+    bars = (view.scale_bar(zoom, middle) for middle in middles)
+    return [(length * canvas.scale[0], text) for length, text in bars]
 
 
 def _images(

@@ -28,6 +28,11 @@ function standalone(map, title) {
     }
     twins[k].removeAttribute("style");
   });
+  const image = copy.querySelector("image");
+  const picture = image.getAttribute("href");
+  image.removeAttribute("href");
+  if (picture) image.setAttributeNS("http://www.w3.org/1999/xlink", "xlink:href", picture);
+  else image.remove();
   const [width, height] = [map.svg.width.baseVal.value, map.svg.height.baseVal.value + 24];
   copy.prepend(add(copy, "rect", { y: -24, width, height, fill: "white" }));
   add(copy, "text", { x: map.box.x, y: -4, "font-size": 14 }, title);
