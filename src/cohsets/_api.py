@@ -19,6 +19,8 @@ from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._dynamics.tracks import Tracks
+from cohsets._dynamics.unstructured.field import MeshField
+from cohsets._dynamics.unstructured.flow import MeshFlow
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._io import read as readers
@@ -183,6 +185,8 @@ def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None
 
 
 def _as_dynamics(data: VelocityField | TrackTable) -> Dynamics:
+    if isinstance(data, MeshField):
+        return MeshFlow(data)
     return GriddedFlow(data) if isinstance(data, VelocityField) else Tracks(data)
 
 

@@ -7,8 +7,10 @@ from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
 from cohsets._io.read.arrays import field_from_arrays, tracks_from_arrays
 from cohsets._io.read.fields.assembly import read_field
-from cohsets._io.read.files.sources import find_sources
+from cohsets._io.read.files.sources import Source, find_sources
+from cohsets._io.read.isentropes import on_isentrope
 from cohsets._io.read.matlab.reader import read_matlab
+from cohsets._io.read.meshes.assembly import read_mesh
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.tables.reader import read_tables_or_tracks
 
@@ -81,7 +83,12 @@ def read(
         return read_matlab(sources, request, order, log)
     if axes is not None:
         raise CohsetsError("--axes does not apply: the input is not a MATLAB file. Leave it out.")
-    return read_tables_or_tracks(sources, request, log) or read_field(sources, request, log)
+    return read_tables_or_tracks(sources, request, log) or _read_velocity(sources, request, log)
+
+
+def _read_velocity(sources: Sequence[Source], request: Request, log: Log) -> VelocityField:
+    sources = on_isentrope(sources, request, log)
+    return read_mesh(sources, request, log) or read_field(sources, request, log)
 
 
 def _one_of(value: str | None, flag: str, choices: tuple[str, ...]) -> str | None:

@@ -1,0 +1,1 @@
+"""Flows given on unstructured meshes, which are resampled for the gridded kernels."""

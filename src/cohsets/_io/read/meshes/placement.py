@@ -1,0 +1,106 @@
+"""Work out, once, where a mesh's stored values lie and which way they point."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
+from cohsets._errors import CohsetsError
+from cohsets._geometry.domain import lon_lat
+from cohsets._io.read.files.backends import opened
+from cohsets._io.read.files.sources import Source
+from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.grids.planes import Plane
+from cohsets._io.read.meshes import topology as geometry
+from cohsets._io.read.meshes.producers.base import Producer
+from cohsets._io.read.meshes.topology import Topology
+from cohsets._io.read.request import Log, Request, listing
+
+
+@dataclass(frozen=True)
+class MeshRecipe:
+    """All that is needed to make a `MeshPlacement`, and small enough to send to a worker."""
+
+    producer: Producer
+    sources: tuple[Source, ...]
+    """One of each kind of file; a later one's variables hide an earlier one's."""
+    name: str
+    """Of the first component."""
+    request: Request
+
+
+@dataclass(frozen=True, eq=False)
+class MeshPlacement:
+    mesh: UnstructuredMesh
+    topology: Topology
+    plane: Plane
+    """For its units."""
+    dim: str
+    """Along which the velocity is stored."""
+    turning: np.ndarray | None
+    """The angle from east to the first component at each site."""
+    wet_layers: np.ndarray | None
+
+
+@contextmanager
+def all_variables(sources: Sequence[Source]) -> Iterator[Store]:
+    """Several files as one."""
+    with ExitStack() as stack:
+        stores = [stack.enter_context(opened(source)) for source in sources]
+        variables = {name: item for store in stores for name, item in store.variables.items()}
+        attrs = {key: value for store in stores for key, value in store.attrs.items()}
+        yield Store(stores[-1].name, variables, attrs)
+
+
+def place_mesh(recipe: MeshRecipe, log: Log) -> MeshPlacement:
+    producer, request = recipe.producer, recipe.request
+    with all_variables(recipe.sources) as files:
+        item = files.variables[recipe.name]
+        if (topology := producer.topology(item, files, request)) is None:
+            raise CohsetsError(
+                f"{item.label} is on an unstructured mesh, and no input says where its nodes are "
+                f"and how they are joined. Add {producer.mesh_file} to the inputs."
+            )
+        faces = geometry.read_faces(topology, log)
+        dim, on_faces = mesh_dimension(item, topology)
+        plane = geometry.read_nodes(topology, request, log)
+        nodes, centres = np.stack([plane.x, plane.y]), None
+        if on_faces and topology.centres is not None:
+            centres = geometry.read_places(topology.centres, plane.spherical)
+        label = topology.faces.label
+        mesh = geometry.checked_mesh(nodes, faces, plane.spherical, on_faces, centres, label)
+        places = lon_lat(mesh.sites.T) if plane.spherical else mesh.sites.T[:2]
+        turning = producer.turning(item, files, places, request, log)
+        wet_layers = producer.wet_layers(files.variables, dim)
+    return MeshPlacement(mesh, topology, plane, dim, turning, wet_layers)
+
+
+def mesh_dimension(item: Variable, topology: Topology) -> tuple[str, bool]:
+    """The dimension of `item` that runs over the mesh, and whether over its faces."""
+    if 0 in item.shape:
+        raise CohsetsError(
+            f"{item.label} is empty: it has nothing along {item.dims[item.shape.index(0)]}. Check "
+            "that the run wrote its output, or export it again."
+        )
+    kinds = list(zip(topology.sizes, ("nodes", "faces"), strict=True))
+    for (dim, count), kind in kinds:
+        if item.sizes.get(dim, count) != count:
+            raise CohsetsError(
+                f"{item.label} has {item.sizes[dim]:,} values along {dim}, but the mesh in "
+                f"{topology.faces.origin} has {count:,} {kind}. Give the files of one run; if they "
+                "are the parts of a parallel run, merge them with the model's own tool."
+            )
+        if dim in item.dims:
+            return dim, kind == "faces"
+    # A mesh file may have its own names for the dimensions.
+    alike = [(d, kind) for (_, count), kind in kinds for d, n in item.sizes.items() if n == count]
+    if len(alike) == 1 and item.text("location") in ("", alike[0][1][:-1]):
+        return alike[0][0], alike[0][1] == "faces"
+    (_, nodes), (_, faces) = topology.sizes
+    raise CohsetsError(
+        f"{item.label} ({listing(f'{d} = {n:,}' for d, n in item.sizes.items())}) is not on the "
+        f"nodes or the faces of the mesh in {topology.faces.origin}, which has {nodes:,} and "
+        f"{faces:,}. Give this run's mesh, and with --u and --v components that are not on edges."
+    )

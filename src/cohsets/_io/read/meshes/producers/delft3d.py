@@ -1,0 +1,36 @@
+"""Delft3D Flexible Mesh: map files in UGRID, with the velocity at the cells' centres."""
+
+import re
+from typing import ClassVar
+
+from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.meshes.producers import base
+from cohsets._io.read.meshes.producers.ugrid import Ugrid
+
+_FILM = 1e-4  # metres: the model's default `Epshu`, under which no water moves
+
+
+class Delft3d(Ugrid):
+    name = "Delft3D FM"
+    medium = "sea"
+    velocities = tuple(
+        (f"{mesh}_ucx{mean}", f"{mesh}_ucy{mean}")
+        for mean in ("", "a")
+        for mesh in ("mesh2d", "Mesh2d")
+    )
+    dry_flags: ClassVar = dict.fromkeys(
+        ("mesh2d_waterdepth", "Mesh2d_waterdepth"), lambda depth: depth <= _FILM
+    )
+    rests_when_dry = True
+
+    def wrote(self, store: Store) -> bool:
+        return any(u in store.variables for u, _ in self.velocities)
+
+    def layer_axes(self, item: Variable, variables: base.Variables) -> dict[str, Variable]:
+        for dim in filter(re.compile(r"mesh2d_nLayers|nmesh2d_layer", re.I).fullmatch, item.dims):
+            heights = variables.get(item.name.partition("_")[0] + "_layer_z")
+            sigma = any(name.endswith(("_layer_sigma", "_layer_sigma_z")) for name in variables)
+            if heights is not None and not sigma:
+                return {dim: base.with_attrs(heights, positive="up")}
+            return base.from_surface(item, dim, top_first=False)
+        return {}

@@ -1,0 +1,79 @@
+"""A mesh keeps its own resolution where it is fine, and fluid may leave that part."""
+
+import pickle
+
+import numpy as np
+import pytest
+import xarray as xr
+from flows import swirl
+from scipy.spatial import Delaunay
+
+import cohsets as cs
+
+TIMES = np.linspace(0, 4, 5)
+PATCH = ((-3, 3), (-3, 3))
+
+
+def vortex_in_a_stream(t, x, y):
+    """A vortex of radius 1 at the origin, with a fast stream along x that starts at y = 5."""
+    u, v = swirl(x, y, 1.0, 2.0)
+    return u + 20 * np.maximum(y - 5, 0) ** 2 / (25 + y**2) * 4, v
+
+
+@pytest.fixture(scope="module")
+def flow():
+    """Cells grow from 0.15 at the origin to 60 at the rim."""
+    radii = np.sinh(np.arange(0.06, 6.8, 0.06)) * 2.5
+    rings = [
+        r * np.exp(2j * np.pi * (np.arange(n) + k / 2) / n)
+        for k, r in enumerate(radii)
+        for n in [round(2 * np.pi * r / np.hypot(r, 2.5) / 0.06)]
+    ]
+    z = np.concatenate([[0], *rings])
+    u, v = (np.tile(c, (len(TIMES), 1)) for c in vortex_in_a_stream(0, z.real, z.imag))
+    mesh = {"face_node_connectivity": "faces", "node_coordinates": "x y"}
+    variables = {
+        "mesh": ((), 0, mesh),
+        "faces": (("face", "three"), Delaunay(np.c_[z.real, z.imag]).simplices),
+        "x": ("node", z.real),
+        "y": ("node", z.imag),
+        "u": (("time", "node"), u),
+        "v": (("time", "node"), v),
+    }
+    return cs.read(xr.Dataset(variables, {"time": TIMES}))
+
+
+def exact(points):
+    return cs.Flow(vortex_in_a_stream, [(-1000, 1000)] * 2).advect(points, TIMES, time_step=0.01)
+
+
+def test_resolution_is_local(flow):
+    assert flow.spacing.min() > 2
+    assert flow._resolution(PATCH) == pytest.approx(0.16, rel=0.2)
+    assert flow._resolution(((600, 700), (0, 100))) > 30
+    assert flow._resolution(((5000, 6000), (0, 1))) == np.inf
+    assert flow._around(PATCH, TIMES).spacing.max() <= flow._resolution(PATCH)
+
+
+def test_a_vortex_smaller_than_a_cell_of_the_whole_grid_turns(flow):
+    points = np.array([[0.5, 0], [-0.3, 1.0], [1.5, 1.0]])
+    assert np.abs(flow.advect(points, TIMES, time_step=0.05) - exact(points)).max() < 0.01
+
+
+def test_fluid_that_leaves_the_fine_grid_is_carried_on(flow):
+    points = np.array([[0.5, 0], [0, 6], [0, 8], [0, 12], [0, 300], [1000, 300]])
+    part = flow._around(PATCH, TIMES)
+    paths, expected = part.advect(points, TIMES, time_step=0.05), exact(points)
+    assert paths[-1, 3, 0] > 4 * part.field.axes[0][-1]
+    np.testing.assert_allclose(paths[:, :5], expected[:, :5], rtol=0.02, atol=0.01)
+    assert np.isnan(paths[-1, 5]).all()
+    assert part._defined(np.array([[0, 300.0], [1100, 1100]]), 0).tolist() == [True, False]
+
+
+def test_parts_are_shared_and_pickle(flow):
+    part = flow._around(PATCH, TIMES)
+    assert flow._around(((-2.9, 3.1), (-3, 3)), TIMES) is part
+    first, second = (pickle.loads(pickle.dumps(part)) for _ in range(2))
+    assert first is second
+    assert first._fingerprint(TIMES, 0.1) == part._fingerprint(TIMES, 0.1)
+    assert part._fingerprint(TIMES, 0.1) != flow._fingerprint(TIMES, 0.1)
