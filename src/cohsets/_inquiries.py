@@ -53,7 +53,7 @@ class Inquiries:
             source: A path, folder, pattern, or xarray Dataset or DataArray, on any grid and times.
             variable: A name, or several; by default all but errors, flags and masks.
             times: "sets" for the reported times, or "field" for the field's own.
-            **options: `level`, `coordinates` and `time_units`, as for `read`.
+            **options: `level`, `coordinates`, `time` and `time_units`, as for `read`.
         """
         from cohsets._science.sampling import samples_table
         from cohsets._science.tracers import open_tracers

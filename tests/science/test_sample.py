@@ -38,8 +38,9 @@ def test_a_ramp_on_other_axes_and_times_gives_its_value_at_the_centre(form):
 def test_a_warm_core_has_its_exact_means_under_cloud_and_between_reports():
     result = cs.Result(resolved(rings(count=1)))
     sst = field(warm_core, [0, 7, 30], LON, LAT)
-    sst = sst.where((sst.lat < -31.5) | (sst.time > dates(0)))
-    found = result.sample(sst, times="field")
+    sst = sst.where((sst.lat < -31.5) | (sst.time > dates(0)), -99.9)
+    with pytest.warns(cs.CohsetsWarning, match="Took -99.9 in sst to mean missing"):
+        found = result.sample(sst, times="field")
     assert found["time"].tolist() == list(dates([0, 7, 30]))
     np.testing.assert_allclose(found["inside"] - 280, 1 - np.exp(-1), atol=0.012)
     np.testing.assert_allclose(found["around"] - 280, (np.exp(-1) - np.exp(-4)) / 3, atol=0.012)

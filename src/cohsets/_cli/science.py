@@ -37,7 +37,7 @@ def summary(
         _log.info("Wrote summary.csv beside the result")
 
 
-@with_options(_reading("level coordinates time_units"))
+@with_options(_reading("level coordinates time time_units"))
 def sample(
     folder: Folder,
     inputs: Annotated[

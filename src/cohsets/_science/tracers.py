@@ -9,16 +9,19 @@ import numpy as np
 from scipy import ndimage
 
 from cohsets._dynamics.time_weights import GAP, gap_ratios
-from cohsets._geometry.domain import Domain
+from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 from cohsets._io.read.grids import mesh
 from cohsets._io.read.grids.locator import Locator
 from cohsets._io.read.grids.rectilinear import sort_axis, sort_latitude, sort_longitude
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.scalars import Scalar, read_scalars
+from cohsets._io.write.axis import Axis
 from cohsets._io.write.contents import Contents
 from cohsets._science.calendars import no_shared_time, on_clock
 from cohsets._science.spaces import length_factor
 
+_FARTHEST = 4.25
+"""Radii from a centre to the corner of a composite, beyond which no value is needed."""
 _log = logging.getLogger("cohsets")
 
 
@@ -29,10 +32,11 @@ def open_tracers(
     *,
     level: float | str | None = None,
     coordinates: str | None = None,
+    time: str | None = None,
     time_units: str | None = None,
 ) -> list["Tracer"]:
     names = [variable] if isinstance(variable, str) else list(variable or ())
-    given = {"level": level, "coordinates": coordinates, "time_units": time_units}
+    given = {"level": level, "coordinates": coordinates, "time": time, "time_units": time_units}
     texts = {name: str(value) for name, value in given.items() if value is not None}
     log = Log()
     scalars = read_scalars(source, names, len(contents.axes), Request(**texts), log)
@@ -54,7 +58,7 @@ class Tracer:
         self._grid = (_MeshNodes if self.nodes[0].ndim == 2 else _AxisNodes)(self, contents)
         self.spacing = self._grid.spacing
         """Between nodes, where they are closest; km on the Earth."""
-        self._read = functools.lru_cache(maxsize=2)(scalar.read)
+        self._read = functools.lru_cache(2)(functools.partial(scalar.read, block=self._grid.block))
         self.times = self.all_times = None
         if scalar.times is not None:
             self.all_times = on_clock(scalar.times, scalar.clock, contents.clock, self.label)
@@ -113,48 +117,74 @@ class Tracer:
         return bool(len(self._grid.locate(points.reshape(-1, points.shape[-1]))[0]))
 
 
+class _NearAxis:
+    """The nodes of one of a field's axes that lie within `margin` of the result's raster."""
+
+    def __init__(self, values: np.ndarray, own: Axis, margin: float, owner: str) -> None:
+        sort: Any = {"lon": sort_longitude, "lat": sort_latitude}.get(own.name, sort_axis)
+        axis = sort(values, f"The {own.name} of {owner}")
+        nodes, order, steps = axis.nodes, axis.order, np.diff(axis.nodes)
+        self._own, self._reach, self.step = own, own.length / 2 + margin, np.median(steps)
+        if (
+            own.period
+            and 0.01 * steps.min() < nodes[0] + own.period - nodes[-1] < 1.5 * steps.max()
+        ):
+            nodes, order = np.append(nodes, nodes[0] + own.period), np.append(order, order[0])
+            self._low, self._high = nodes[0], nodes[-1]
+        else:
+            self._low, self._high = nodes[0] - steps[0] / 2, nodes[-1] + steps[-1] / 2
+        if own.name == "lat":  # a Gaussian grid stops up to a step short of each pole
+            self._low = -90 if nodes[0] - steps[0] <= -90 else self._low
+            self._high = 90 if nodes[-1] + steps[-1] >= 90 else self._high
+        near = self._apart(nodes) <= self._reach + steps.max()
+        near[0] |= not near.any()
+        self._nodes = nodes[near]
+        self.stored, self.order = np.unique(order[near], return_inverse=True)
+
+    def _apart(self, x: np.ndarray) -> np.ndarray:
+        return np.abs(self._own.shortest(x - self._own.middle))
+
+    def locate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if period := self._own.period:
+            x = x - period * np.floor((x - self._low) / period)
+        inside = (self._low <= x) & (x <= self._high) & (self._apart(x) <= self._reach)
+        return inside, np.interp(x, self._nodes, np.arange(len(self._nodes)))
+
+
 class _AxisNodes:
+    """Only the part near the result is read, which may be a thousandth of a global field."""
+
     def __init__(self, tracer: Tracer, contents: Contents) -> None:
-        self._orders, self._scales, spacings = [], [], []
-        for values, own in zip(tracer.nodes, contents.axes, strict=True):
-            sort: Any = {"lon": sort_longitude, "lat": sort_latitude}.get(own.name, sort_axis)
-            axis = sort(values, f"The {own.name} of {tracer.label}")
-            nodes, order, steps = axis.nodes, axis.order, np.diff(axis.nodes)
-            spacings.append(np.median(steps))
-            gap = nodes[0] + own.period - nodes[-1]
-            if own.period and 0.01 * steps.min() < gap < 1.5 * steps.max():
-                nodes, order = np.append(nodes, nodes[0] + own.period), np.append(order, order[0])
-                ends = nodes[0], nodes[-1]
-            else:
-                ends = nodes[0] - steps[0] / 2, nodes[-1] + steps[-1] / 2
-                if own.name == "lat":  # a Gaussian grid stops up to a step short of the pole
-                    ends = (
-                        -90 if nodes[0] - steps[0] <= -90 else ends[0],
-                        90 if nodes[-1] + steps[-1] >= 90 else ends[1],
-                    )
-            self._orders.append(order)
-            self._scales.append((nodes, *ends, own.period))
-        least = float(min(spacings))
+        margins = [_FARTHEST * contents.rows["radius"].max(initial=0)] * len(contents.axes)
+        if contents.geographic:
+            north = 2 * np.arcsin(min(margins[0] / (2 * EARTH_RADIUS_KM), 1))
+            highest = np.radians(max(-contents.axes[1].low, contents.axes[1].high))
+            around = highest + north >= np.pi / 2
+            east = np.pi if around else np.arcsin(np.sin(north) / np.cos(highest))
+            margins = np.degrees([east, north])
+        self._axes = [
+            _NearAxis(*each, tracer.label)
+            for each in zip(tracer.nodes, contents.axes, margins, strict=True)
+        ]
+        self.block = [axis.stored for axis in self._axes]
+        least = float(min(axis.step for axis in self._axes))
         self.spacing = Domain.meridian_km(least) if contents.geographic else least
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
-        for axis, order in enumerate(self._orders):
-            values = values.take(order, axis)
+        for k, axis in enumerate(self._axes):
+            values = values.take(axis.order, k)
         return values
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which points are on the grid, and their fractional indices into `arranged`."""
-        places, inside = np.empty(points.shape[::-1]), np.ones(len(points), bool)
-        for place, x, (nodes, low, high, period) in zip(
-            places, points.T, self._scales, strict=True
-        ):
-            x = x - period * np.floor((x - low) / period) if period else x
-            inside &= (low <= x) & (x <= high)
-            place[:] = np.interp(x, nodes, np.arange(len(nodes)))
-        return np.flatnonzero(inside), places[:, inside]
+        along = [axis.locate(x) for axis, x in zip(self._axes, points.T, strict=True)]
+        inside = np.flatnonzero(np.logical_and.reduce([within for within, _ in along]))
+        return inside, np.array([places[inside] for _, places in along])
 
 
 class _MeshNodes:
+    block: Sequence[np.ndarray] = ()
+
     def __init__(self, tracer: Tracer, contents: Contents) -> None:
         points = mesh.mesh_points(*tracer.nodes)
         self._locator = Locator(points)

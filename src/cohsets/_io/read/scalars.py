@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from cohsets._clock import Clock
-from cohsets._errors import CohsetsError
+from cohsets._errors import CohsetsError, warn
 from cohsets._io.read.fields.masks import find_water
+from cohsets._io.read.fields.screening import is_usual_fill
 from cohsets._io.read.fields.series import Catalogue, Layout, Part
 from cohsets._io.read.files.backends import opened
-from cohsets._io.read.files.sources import File, Source, find_sources
+from cohsets._io.read.files.sources import Source, find_sources
 from cohsets._io.read.files.store import Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.grids.planes import find_plane
 from cohsets._io.read.request import Log, Request, listing
+from cohsets._io.read.tables.opening import TABLE_FORMATS
 from cohsets._io.read.units import length_unit
 
 _ANCILLARY = re.compile(
@@ -52,13 +54,29 @@ class Scalar:
     def time_name(self) -> str:
         return next(iter(self.steps[0][0].time_sizes), "time")
 
-    def read(self, index: int) -> np.ndarray:
-        """The values at `times[index]`, with the axes of `layout.dims`; NaN in gaps."""
+    def read(self, index: int, block: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """The values at `times[index]`, with the axes of `layout.dims`; NaN in gaps.
+
+        `block` has the ascending indices to read along each axis, if not all are needed.
+        """
         part, step = self.steps[index]
         with opened(part.source) as store:
             item = store.variables[self.name]
-            values = item.arranged(self.layout.dims, part.position(step), limits=True)
-        return values if self.water is None else np.where(self.water, values, np.nan)
+            values = item.limited(self.layout.dims, part.position(step), block)[0]
+        if self.water is not None:
+            values[~(self.water[np.ix_(*block)] if block else self.water)] = np.nan
+        return _without_fills(values, self.name)
+
+
+def _without_fills(values: np.ndarray, name: str) -> np.ndarray:
+    """A customary fill value that stands well clear of all others is one, declared or not."""
+    for extreme in (np.fmin.reduce(values, None), np.fmax.reduce(values, None)):
+        if is_usual_fill(extreme):
+            rest = values[np.isfinite(values) & (values != extreme)]
+            if not rest.size or np.abs(rest - extreme).min() > np.ptp(rest) / 4:
+                warn(f"Took {extreme:g} in {name} to mean missing; the file does not say so.")
+                values[values == extreme] = np.nan
+    return values
 
 
 def read_scalars(
@@ -71,7 +89,7 @@ def read_scalars(
     shared: dict[str, Variable] = {}
     holders: dict[str, list[Source]] = {}
     for each in sources:
-        if isinstance(each, File) and each.format == "CSV":
+        if each.format in TABLE_FORMATS:
             raise CohsetsError(
                 f"{each.name} is a table, and fields are sampled from NetCDF, Zarr or GRIB. To "
                 "find which set holds each of its rows, use `cohsets locate`."
@@ -163,7 +181,7 @@ def _scalar(
         {key: text for key in ("long_name", "units") if (text := item.attribute(key))},
         None if slab.times is None else times,
         catalogue.clock,
-        [(catalogue.parts[part], step) for part, step in places],
+        [(catalogue.parts[part], step) for part, step in places[:, :2]],
         water,
     )
 
