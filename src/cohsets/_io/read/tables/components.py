@@ -67,7 +67,7 @@ def find_components(table: Table, solid: bool, request: Request, log: Log) -> Co
         titles = {header.names[u[0]].replace(a, b, 1) for a, b in ("uv", "UV", "xy", "XY", "01")}
         columns = [u[0], min(v, key=lambda column: header.names[column] not in titles)]
     else:  # As in a NetCDF file, from which such a table often comes.
-        stems = dict(zip(header.names, header.stems, strict=True))
+        stems = {name: stem for name, stem in zip(header.names, header.stems, strict=True) if name}
         asked = replace(request, u=stems.get(request.u or "", request.u))
         asked = replace(asked, v=stems.get(request.v or "", request.v))
         names = choose_variables(variables, asked, table.name, log)
@@ -109,4 +109,5 @@ def _variables(table: Table) -> dict[str, Variable]:
         stem, units = header.stems[column], table.units.get(column)
         item = held_variable(stem, "yx", grid, table.name, units=units, long_name=units)
         variables.setdefault(stem, item)
+    variables.pop("", None)
     return variables

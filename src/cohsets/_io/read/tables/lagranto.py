@@ -12,14 +12,14 @@ from cohsets._io.read.request import Request
 from cohsets._io.read.tables.columnar import columns_table
 from cohsets._io.read.text.table import Table
 
-_TITLE = re.compile(r"\s*(Reference date|time period) +(\d{4})(..)(..)_(..)(\d\d| \d|)")
+_TITLE = re.compile(r"(Reference date|time period) +(\d{4})(..)(..)_(..)(\d\d| \d|)")
 _REFERENCE = ("ref_year", "ref_month", "ref_day", "ref_hour", "ref_min")
 _MISSING = -999
 """A parcel that has left the domain is at -999 or -999.99."""
 
 
 def read(text: str, name: str, request: Request) -> Table | None:
-    title = _TITLE.match(text[:200])
+    title = _TITLE.search(text[:2000])
     titles = title and re.search(r"^ *time\s.*\n-+ *$", text[:5000], re.MULTILINE)
     if not title or not titles:
         return None

@@ -69,7 +69,7 @@ def unusable(
     for marker in markers:
         if marker.title in table.header.names:
             codes = read_numbers(table, table.header.names.index(marker.title), mark)
-            bad = ~(codes > 0) if marker.good is None else codes != marker.good
+            bad = codes <= 0 if marker.good is None else np.abs(codes - marker.good) > 0
             hidden, rejected = hidden | (bad & marker.hides), rejected | (bad & (not marker.hides))
     if markers:
         rejected |= np.isnan(values).any(axis=0)

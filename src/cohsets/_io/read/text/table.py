@@ -11,11 +11,12 @@ import numpy as np
 
 from cohsets._errors import CohsetsError
 from cohsets._io.read.text.header import Header, match_header
+from cohsets._io.read.units import has_units
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 200
 _NAMES_X = re.compile(r"x|lon|lng|east|länge", re.IGNORECASE)
-_NUMBERS = re.compile(r"\s*[-+.]*\d([-+\d\s.,;|e]|nan|inf)*", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+(]?[\d.,]*\d[.,]?(e[-+]?\d+)?\)?|[-+]?(nan|inf)", re.IGNORECASE)
 _SPACED_NAME = re.compile(r'"([^"]*)"|(\S+(?: +[(\[][^)\]]*[)\]])?)')
 
 Cells = Sequence[str] | np.ndarray
@@ -63,7 +64,7 @@ def parse_table(
     lines: list[int] = []
     last, widths = used[-1], [0, 0]
     for line, row in _rows(text, separator, start, name):
-        if not "".join(row).strip() or row[0].lstrip().startswith("#"):
+        if not "".join(row).strip() or row[0].lstrip().startswith(("#", "```")):
             continue
         if header.titled and len(row) > last and row[last].strip() == header.names[last]:
             if [cell.strip() for cell in row[1:width]] != header.names[1:]:
@@ -82,7 +83,7 @@ def parse_table(
         widths = [widths[1], len(row)]
         row += [""] * (width - len(row))
         if not lines and _is_units_row(row, header):
-            units.update({c: _bare_unit(row[c]) for c in range(width) if row[c].strip()})
+            units.update({c: _bare_unit(row[c]) for c in range(width) if has_units(row[c])})
             continue
         lines.append(line)
         for column, cell in zip(cells, row, strict=False):
@@ -116,14 +117,15 @@ def find_header(text: str, chosen: dict[str, str]) -> tuple[Header, str, int] | 
 
 
 def first_numbers(text: str) -> tuple[int, str, int] | None:
-    """Of the first line that holds only numbers: their count, their separator, and the line."""
+    """Of the first line that is a row of numbers: their count, their separator, and the line."""
     for number, line in enumerate(first_lines(text)):
-        if _NUMBERS.fullmatch(line):
-            # Beside any other separator, a comma is a decimal mark.
-            order = (";", "\t", "|", *((",", " ") if re.search(r", |\.", line) else (" ", ",")))
-            for separator in order:
-                if (count := sum(map(bool, split_line(line, separator)))) >= 4:
-                    return count, separator, number
+        # Beside any other separator, a comma is a decimal mark.
+        order = (";", "\t", "|", *((",", " ") if re.search(r', |\.|",', line) else (" ", ",")))
+        for separator in order if line.lstrip()[:1] not in "#%" else ():
+            cells = split_line(line.rstrip(separator), separator)
+            plain = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+            if len(cells) >= 4 and plain >= len(cells) - 1:
+                return len(cells), separator, number
     return None
 
 
