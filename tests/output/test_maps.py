@@ -125,7 +125,9 @@ def test_census_density_and_drift():
     per_million = 2000 / (0.9 * 4 * np.pi * 6.371**2)
     assert field[abs(latitudes + 30) < 15].mean() == pytest.approx(per_million, rel=0.1)
     assert field[latitudes > 30].max() == 0
-    np.testing.assert_allclose(census.drift(contents) - [-0.03, 0], 0, atol=1e-5)
+    np.testing.assert_allclose(
+        census.eastward_drift(contents, np.full(2000, 10)), -0.03 * 86.4, 1e-4
+    )
 
 
 def test_hundreds_of_sets_are_shown_as_a_census():

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import EARTH_RADIUS_KM
 from cohsets._io.write.contents import Contents
+from cohsets._science.lives import summary_table
 from cohsets._viz import remarks
 from cohsets._viz.backdrops import Backdrop
 from cohsets._viz.charts import finish
@@ -17,7 +18,7 @@ from cohsets._viz.framing import choose_views
 from cohsets._viz.maps import MapDrawing
 from cohsets._viz.sheet import HEADER, INNER, LEFT, Sheet, side_by_side
 from cohsets._viz.style import FAINT, SENSES, degrees
-from cohsets._viz.table import ends, over_life, per_set, senses
+from cohsets._viz.table import ends, over_life, senses
 
 _SHADES = LinearSegmentedColormap.from_list("density", ["#F4F7F3", "#8FC3A8", "#2E7E86", "#17335E"])
 _BINS = 24
@@ -96,41 +97,36 @@ def density(contents: Contents, chosen: np.ndarray) -> np.ndarray:
     return np.divide(sets, room, out=np.full(area.shape, np.nan), where=area > 0)
 
 
-def drift(contents: Contents) -> np.ndarray:
-    """Each set's mean velocity, of shape (set, 2); in m/s on the Earth. NaN if seen only once."""
+def eastward_drift(contents: Contents, ages: np.ndarray) -> np.ndarray:
+    """For each set on the Earth, the kilometres that it went east over its age; NaN for no age."""
     rows, (first, last) = contents.rows, ends(contents)
-    steps = np.array([axis.shortest(np.diff(rows[axis.name])) for axis in contents.axes]).T
-    if contents.geographic:
-        steps[:, 0] *= np.cos(np.radians(rows["lat"][1:] + rows["lat"][:-1]) / 2)
-        steps *= 1000 * np.radians(EARTH_RADIUS_KM)
-    gone = np.nancumsum(np.vstack([[0, 0], steps]), axis=0)
-    lasted = rows["time"][last] - rows["time"][first]
-    return (gone[last] - gone[first]) / np.where(lasted, lasted, np.nan)[:, None]
+    widths = np.radians(EARTH_RADIUS_KM) * np.cos(
+        np.radians(rows["lat"][1:] + rows["lat"][:-1]) / 2
+    )
+    gone = np.nancumsum(np.append(0, widths * contents.axes[0].shortest(np.diff(rows["lon"]))))
+    return (gone[last] - gone[first]) / np.where(ages, ages, np.nan)
 
 
 def _draw_charts(axes: list[Axes], contents: Contents, kinds: Kinds) -> None:
-    rows, (first, last) = contents.rows, ends(contents)
-    radii = over_life(contents, rows["radius"], "mean")
-    _draw_histogram(axes[0], radii, kinds, "R" + contents.heading("radius")[1:])
-    if contents.tracked:
-        unit, suffix = (_DAY, " (days)") if contents.clock.in_seconds else (1.0, "")
-        lives = (rows["time"][last] - rows["time"][first]) / unit
+    """The figures are those of summary.csv."""
+    table = summary_table(contents)
+    radius, age, speed = (table[name].to_numpy() for name in ("radius", "age", "speed"))
+    in_days = contents.clock.dated or (contents.geographic and contents.clock.in_seconds)
+    _draw_histogram(axes[0], radius, kinds, "R" + contents.heading("radius")[1:])
+    if contents.tracked and age.any():
         # Lives are whole numbers of steps, which uneven bins would alias.
-        step = np.median(np.diff(contents.times)) / unit if len(contents.times) > 1 else 1.0
-        width = step * np.ceil((lives.max() / step + 1) / _BINS)
-        edges = np.arange(-step / 2, lives.max() + width, width)
-        _draw_histogram(axes[1], lives, kinds, "Life" + suffix, edges)
+        step = np.median(np.diff(contents.times)) / (_DAY if in_days else 1)
+        width = step * np.ceil((age.max() / step + 1) / _BINS)
+        edges = np.arange(-step / 2, age.max() + width, width)
+        _draw_histogram(axes[1], age, kinds, "Life" + " (days)" * in_days, edges)
     else:  # all sets of one window live equally long
-        _draw_histogram(axes[1], per_set(contents, "coherence"), kinds, "Coherence")
-
-    velocity, suffix = drift(contents), ""
-    if contents.geographic and contents.clock.in_seconds:
-        slow = not (abs(velocity) > 1).mean() > 0.1
-        velocity, suffix = (100 * velocity, " (cm/s)") if slow else (velocity, " (m/s)")
-    _draw_histogram(axes[2], np.hypot(*velocity.T), kinds, "Drift speed" + suffix)
+        _draw_histogram(axes[1], table["coherence"].to_numpy(), kinds, "Coherence")
+    units = f" ({contents.units('radius')}/day)" * bool(in_days and contents.units("radius"))
+    _draw_histogram(axes[2], speed, kinds, "Drift speed" + units)
     if contents.geographic:
-        _draw_by_latitude(axes[3], velocity[:, 0], over_life(contents, rows["lat"], "mean"), kinds)
-        finish(axes[3], "Median eastward drift" + suffix, "")
+        latitudes = over_life(contents, contents.rows["lat"], "mean")
+        _draw_by_latitude(axes[3], eastward_drift(contents, age), latitudes, kinds)
+        finish(axes[3], "Eastward drift" + units, "")
 
 
 def _draw_histogram(

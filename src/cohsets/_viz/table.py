@@ -10,8 +10,10 @@ import pandas as pd
 
 from cohsets._io.write.contents import Contents, printable
 from cohsets._io.write.tables import signed_longitude
+from cohsets._science import lives
 from cohsets._viz.style import CENSUS, SENSES, beside, colour, miss_name
 
+_POLARITIES = {1: "anticyclonic", -1: "cyclonic", 0: ""}
 _ROTATIONS = {1: "anticlockwise", -1: "clockwise", 0: ""}
 _SHARES = ("coherence", "retained", "control")
 _CRITERIA = ("coherence", "compactness", "contrast")
@@ -67,13 +69,11 @@ def per_set(contents: Contents, name: str) -> np.ndarray:
 
 def senses(contents: Contents) -> TableColumn:
     """The way that each set mostly turns: its polarity if known, otherwise its rotation."""
-    polarity = contents.rows["polarity"]
-    signs = (polarity == "cyclonic").astype(int) - (polarity == "anticyclonic")
-    name, words = "polarity", {1: "cyclonic", -1: "anticyclonic", 0: ""}
-    if not signs.any():
-        name, words, signs = "rotation", _ROTATIONS, contents.rows.get("rotation", signs)
-    totals = np.sign(over_life(contents, signs.astype(float), "sum"))
-    return TableColumn(name, np.array([words[total] for total in totals], str))
+    name, words, signs = "polarity", _POLARITIES, lives.senses(contents)
+    if not signs.any() and "rotation" in contents.rows:
+        turns = over_life(contents, contents.rows["rotation"].astype(float), "sum")
+        name, words, signs = "rotation", _ROTATIONS, np.sign(turns)
+    return TableColumn(name, np.array([words[sign] for sign in signs], str))
 
 
 def set_colours(contents: Contents) -> dict[int, str]:
