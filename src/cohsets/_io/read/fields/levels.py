@@ -20,6 +20,8 @@ _TILE = re.compile(r"n?(tile|face|panel)s?|nf")
 _HECTOPASCALS = {"pa": 0.01, "kpa": 10.0} | dict.fromkeys(
     ("hpa", "mb", "mbar", "millibar", "millibars"), 1.0
 )
+_BOUNDARY_LAYER = 850
+"""The pressure at its top, in hPa."""
 _LEVEL = re.compile(r"([+-]?\d*(?:\.(\d*))?)\s*([a-z]*)")
 
 
@@ -105,7 +107,7 @@ def choose_level(
         )
     text = f"{dim} = {values[index]:g} {units}".strip()
     if is_surface(wanted):
-        log.note(f"Took {text}, the level nearest the surface.")
+        _note_surface(text, values[index], units, item, log)
     if wanted is None and len(values) > 1 and not any("--level" in note for note in log.notes):
         choices = listing(f"{value:g}" for value in values)
         log.note(f"Took {text}; choose with --level from {choices}.")
@@ -126,7 +128,7 @@ def _single_level(
             value = float(axis.numbers())
             text = f"{axis.name} = {value:g} {axis.units}".strip()
             if is_surface(wanted):
-                log.note(f"Took {text}, the level nearest the surface.")
+                _note_surface(text, value, axis.units, item, log)
             elif wanted is not None:
                 _match(wanted, np.array([value]), axis.units, item)
             return Level(select, value=value * _HECTOPASCALS.get(axis.text("units"), 1), text=text)
@@ -162,6 +164,15 @@ def _surface(
     down = axis.text("units") in _HECTOPASCALS or re.search("sigma|hybrid|model.level", described)
     sense = axis.text("positive") or ("down" if down else "up")
     return int(np.argmax(values) if sense == "down" else np.argmin(values))
+
+
+def _note_surface(text: str, value: float, units: str, item: Variable, log: Log) -> None:
+    if value * _HECTOPASCALS.get(units.lower(), np.nan) < _BOUNDARY_LAYER:
+        raise CohsetsError(
+            f"{item.label} has no level near the surface: its lowest is {text}. Give --level "
+            f"{value:g}, or use the winds at 10 m."
+        )
+    log.note(f"Took {text}, the level nearest the surface.")
 
 
 def _match(wanted: str, values: np.ndarray, units: str, item: Variable) -> int:

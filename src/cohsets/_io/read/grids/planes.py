@@ -55,7 +55,7 @@ def find_plane(
     if not plane.spherical:
         named += item.attribute("grid_mapping").split(":")[:1]
     absent = [name for name in named if name and name not in variables]
-    if absent and all(len(variables[name].dims) == 1 for name in plane.markers):
+    if absent and not component and all(len(variables[n].dims) == 1 for n in plane.markers):
         log.note(
             f"{item.name} names {' and '.join(absent)} for its position, which the input lacks, so "
             f"{' and '.join(plane.markers)} were used. If those are only nominal, places and "
