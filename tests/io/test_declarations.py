@@ -112,7 +112,7 @@ def test_full_height_outranks_the_velocity_of_an_anomaly():
     data = currents().drop_attrs().assign_coords(currents().coords).rename(uo="ugosa", vo="vgosa")
     data["sla"] = 0.1 * data.ugosa
     assert "mean current is left out" in notes(read(data))
-    data["adt"] = data.sla + 0.02 * data.lat
+    data["adt"] = data.sla + 0.02 * LAT[:, None]
     assert_same(field := read(data), data[["adt"]])
     assert "--u ugosa" in notes(field)
     np.testing.assert_array_equal(field.height(1), data.adt[1].T)
@@ -120,12 +120,12 @@ def test_full_height_outranks_the_velocity_of_an_anomaly():
 
 
 def test_height_beside_the_velocity_is_optional():
-    height = (100 * currents().vo).drop_attrs().assign_attrs(units="cm")
+    height = xr.Variable(currents().vo.dims, 100 * currents().vo.values, {"units": "cm"})
     field = read([currents([1, 3]), currents().assign(zos=height)[["zos"]]])
     np.testing.assert_allclose(field.height(1), currents().vo[3].T)
     assert read(currents()).height is None
     assert read([currents(), currents().assign(zos=height)[["zos"]].isel(time=[0])]).height is None
-    assert read(currents().assign(zos=height.assign_attrs(units="kg"))).height is None
+    assert read(currents().assign(zos=(height.dims, height.values, {"units": "kg"}))).height is None
 
 
 @pytest.mark.parametrize(

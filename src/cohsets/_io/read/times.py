@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cftime
@@ -28,6 +28,8 @@ _CALENDARS = {
     "tai": "standard",
 }
 _MONTHS_IN = {"month": 1, "months": 1, "year": 12, "years": 12}
+_INTERVAL = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?:/([1-9]\d*))? *([^\W\d].*|)")
+_HERTZ = {"hz": 1.0, "fps": 1.0, "khz": 1e3}
 _REMEDY = "Say what they are with --time-units, such as 'days since 2000-01-01' or 'hours'."
 
 
@@ -62,10 +64,24 @@ def find_time(
 def read_times(variable: Variable, override: str | None) -> Times:
     if variable.numeric:
         units, calendar = override or variable.units, variable.text("calendar", "calendar_type")
-        return from_numbers(variable.numbers(), units, calendar.split(" ")[0], variable.label)
+        return counted_times(variable.numbers(), units, calendar.split(" ")[0], variable.label)
     if override:
         raise CohsetsError(f"{variable.label} already holds dates. Leave out --time-units.")
     return from_objects(variable.objects(), variable.label, variable.text("calendar"))
+
+
+def counted_times(values: np.ndarray, units: str, calendar: str, owner: str) -> Times:
+    """`from_numbers`, for units that may also be an interval or a rate: "0.5 ms", "2 kHz"."""
+    match = _INTERVAL.fullmatch(units.strip()[:200])
+    if match is None:
+        return from_numbers(values, units, calendar, owner)
+    size, unit = float(match[1]) / float(match[2] or 1), match[3]
+    if not 0 < size < np.inf:
+        raise CohsetsError(f"--time-units {units[:40]!r} is no length of time. Give one above 0.")
+    if rate := _HERTZ.get(unit.lower()):
+        size, unit = 1 / (size * rate), "s"
+    times = from_numbers(values * size, re.sub("^[µμ]", "u", unit), calendar, owner)
+    return replace(times, unit=1.0)  # The spelling of an interval says nothing of a velocity.
 
 
 def from_numbers(values: np.ndarray, units: str, calendar: str, owner: str) -> Times:

@@ -64,7 +64,7 @@ class Placements:
         nest = spherical and (self._declared or (len(self._moves) > 1 and not overlapping))
         if self._moves and not nest:
             origin, name = self._moves[0]
-            if origin == self._origin:
+            if self._declared:
                 raise CohsetsError(
                     f"The grid of {origin} moves ({name} changes with time), which is followed "
                     "only in longitude and latitude. Interpolate it to a fixed grid first."

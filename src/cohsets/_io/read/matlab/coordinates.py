@@ -7,8 +7,7 @@ import numpy as np
 from cohsets._errors import CohsetsError
 from cohsets._io.read.matlab.workspace import Array
 from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.text.dates import counted_times
-from cohsets._io.read.times import Times, from_numbers
+from cohsets._io.read.times import Times, counted_times, from_numbers
 from cohsets._io.read.tracks.names import parse_columns
 
 _VECTOR = "_?(s|vec|grid|span|axis|coords?)?"

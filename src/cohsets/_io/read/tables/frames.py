@@ -8,8 +8,7 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
 from cohsets._io.read.request import Log, listing
-from cohsets._io.read.text.dates import counted_times
-from cohsets._io.read.times import Times, from_objects
+from cohsets._io.read.times import Times, counted_times, from_objects
 
 INTERVAL = "--time-units, the time from one frame to the next, such as 0.5ms or 2kHz"
 _DATE = re.compile(

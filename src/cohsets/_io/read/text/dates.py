@@ -14,7 +14,7 @@ from cohsets._io.read.request import Log, Request
 from cohsets._io.read.text.numbers import MISSING, bare, read_numbers
 from cohsets._io.read.text.table import Table
 from cohsets._io.read.text.zones import ZONE_NAME, to_utc
-from cohsets._io.read.times import EPOCH, Times, from_numbers, from_objects
+from cohsets._io.read.times import EPOCH, Times, counted_times, from_objects
 from cohsets._io.read.tracks.plausibility import without_fills
 
 _CLOCK = Clock(EPOCH, "proleptic_gregorian")
@@ -30,8 +30,6 @@ _DATE = re.compile(
     r" ?(?:z|utc|gmt)? ?([-+]\d\d(?::?\d\d)?)?"
 )
 _OWN_ZONE = re.compile(r"(\dz| z|utc|gmt|[:t]\d+(\.\d+)? ?[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
-_INTERVAL = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?:/([1-9]\d*))? *([^\W\d].*|)")
-_HERTZ = {"hz": 1.0, "fps": 1.0, "khz": 1e3}
 _ORDERS = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}
 _REMEDY = "Give its form with --date-format, such as '%d/%m/%Y %H:%M'."
 
@@ -72,20 +70,6 @@ def is_numeric(table: Table, request: Request) -> bool:
         return False
     counted = request.time_units is not None or " since " in table.units.get(column, "")
     return counted or not all(map(_COMPACT.fullmatch, texts))
-
-
-def counted_times(values: np.ndarray, units: str, calendar: str, owner: str) -> Times:
-    """`from_numbers`, for units that may also be an interval or a rate: "0.5 ms", "2 kHz"."""
-    match = _INTERVAL.fullmatch(units.strip()[:200])
-    if match is None:
-        return from_numbers(values, units, calendar, owner)
-    size, unit = float(match[1]) / float(match[2] or 1), match[3]
-    if not 0 < size < np.inf:
-        raise CohsetsError(f"--time-units {units[:40]!r} is no length of time. Give one above 0.")
-    if rate := _HERTZ.get(unit.lower()):
-        size, unit = 1 / (size * rate), "s"
-    times = from_numbers(values * size, re.sub("^[µμ]", "u", unit), calendar, owner)
-    return replace(times, unit=1.0)  # The spelling of an interval says nothing of a velocity.
 
 
 def _numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times:
