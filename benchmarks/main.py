@@ -12,6 +12,7 @@ import processes
 import processor
 import psutil
 import quality
+import reading
 import scaling
 import singular
 from common import Bench, Figures
@@ -32,6 +33,7 @@ FULL = QUICK | {
     "deeptime": quality.against_deeptime,
     "products": quality.short_step_products,
     "cluster": scaling.cluster,
+    "region": reading.region,
     "record": scaling.record,
     "growth": scaling.growth,
 }
