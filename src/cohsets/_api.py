@@ -12,12 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from cohsets._analysis.backward import turned_round
 from cohsets._analysis.describe import describe
 from cohsets._analysis.options import Options
 from cohsets._analysis.run import run, settled, summary
+from cohsets._analysis.span import start_and_duration
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
+from cohsets._dynamics.reversal import time_reversed
 from cohsets._dynamics.tracks import Tracks
 from cohsets._dynamics.unstructured.field import MeshField
 from cohsets._dynamics.unstructured.flow import MeshFlow
@@ -32,6 +35,7 @@ from cohsets._runtime.store import Store
 
 _READING = set(signatures.signature(readers.read).parameters) - {"source"}
 _ANALYSIS = {field.name for field in dataclasses.fields(Options)}
+_SPAN = {"end", "backward"}
 _RUNNING = {"cache", "client", "workers", "scheduler"}
 
 
@@ -58,10 +62,12 @@ def find(
         box_size: Side of a box in the data's own coordinates, or one side per axis.
         sets: Report this many, the best. By default all that meet the criteria.
         **options: Any other option of the command `cohsets find`, with underscores for hyphens:
-            those of `read`; `step`, `window`, `lead`, `boxes`, `points_per_box`, `time_step`,
-            `precision`, `diffusion`, `match`, `min_coherence`, `min_compactness`, `min_contrast`
-            and `seed`; `workers`, `scheduler`, or a Dask `client`; and `cache`, a folder in which
-            to keep finished pieces so that a repeated call resumes.
+            those of `read`; `end`, in place of `start` or `duration`; `backward=True`, for sets
+            that have stayed together up to the end, by default that of the data; `step`, `window`,
+            `lead`, `boxes`, `points_per_box`, `time_step`, `precision`, `diffusion`, `match`,
+            `min_coherence`, `min_compactness`, `min_contrast` and `seed`; `workers`, `scheduler`,
+            or a Dask `client`; and `cache`, a folder in which to keep finished pieces so that a
+            repeated call resumes.
     """
     given = {"start": start, "duration": duration, "region": region, "box_size": box_size}
     return analyse("find", source, given | {"sets": sets} | options)
@@ -96,7 +102,7 @@ def inspect(source: Any, **options: Any) -> str:
     """What was understood of the data, and the settings that `find` would choose or why it
     cannot run. The arguments are those of `find`."""
     dynamics, chosen = _prepared(source, options)
-    lines = describe(dynamics)
+    lines = describe(time_reversed(dynamics) if dynamics._clock.backward else dynamics)
     try:
         lines += summary(settled(dynamics, chosen, False, Runner()))
     except CohsetsError as error:
@@ -178,6 +184,8 @@ def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None
             stack.enter_context(connect(*cluster)) if remote else None,
         )
         dataset = run(dynamics, chosen, kind == "track", runner)
+    if dynamics._clock.backward:
+        dataset = turned_round(dataset)
     if history is None:
         shown = [f"{k}={v!r}" for k, v in options.items() if v is not None and k not in _RUNNING]
         history = f"cohsets.{kind}({', '.join([repr(dynamics._name), *shown])})"
@@ -198,7 +206,7 @@ def _refuse_unknown(options: dict[str, Any], known: set[str]) -> None:
 
 
 def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
-    _refuse_unknown(options, _READING | _ANALYSIS | _RUNNING)
+    _refuse_unknown(options, _READING | _ANALYSIS | _SPAN | _RUNNING)
     reading = {k: v for k, v in options.items() if k in _READING and v is not None}
     values = {k: v for k, v in options.items() if k in _ANALYSIS and v is not None}
     if callable(source):
@@ -215,8 +223,12 @@ def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
     for name in values.keys() & {"box_size", "boxes"}:
         if isinstance(values[name], str):
             values[name] = values[name].split(",") if "," in values[name] else values[name]
-    if "start" in values:
-        values["start"] = parse_time(values["start"], clock)
+    ends = {
+        n: parse_time(options[n], clock) for n in ("start", "end") if options.get(n) is not None
+    }
+    backward = bool(options.get("backward"))
+    lengths = {name: values[name] for name in ("duration", "lead") if name in values}
+    values |= start_and_duration(dynamics, backward, **ends, **lengths)
     if "region" in values:
         values["region"] = parse_region(values["region"], domain.spherical, domain.ndim)
-    return dynamics, Options(**values)
+    return time_reversed(dynamics) if backward else dynamics, Options(**values)

@@ -1,6 +1,6 @@
 """What the plain numbers that stand for time inside the package mean outside it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +50,7 @@ class Clock:
         """The shortest form for people: midnight is left out."""
         return self.format(time).removesuffix("T00:00:00")
 
-    def start_of(self, times: Sequence[float]) -> str | float:
+    def start_of(self, times: Any) -> str | float:
         """The `--start` of an analysis at these times."""
         return self.format(times[0]) if self.dated else float(times[0])
 
@@ -72,5 +72,5 @@ class BackwardClock(Clock):
     def format(self, time: float) -> str:
         return super().format(0.0 - time)
 
-    def start_of(self, times: Sequence[float]) -> str | float:
+    def start_of(self, times: Any) -> str | float:
         return self.format(times[-1]) if self.dated else 0.0 - float(times[-1])

@@ -9,8 +9,6 @@ import xarray as xr
 
 from cohsets._analysis.spool import lazy_stack
 from cohsets._clock import Clock
-from cohsets._dynamics.base import Dynamics
-from cohsets._errors import CohsetsError
 
 _SIGNED = ("vorticity", "row_vorticity", "row_rotation")
 _WORDS = {
@@ -18,38 +16,6 @@ _WORDS = {
     "event_kind": ("birth", "death", "split", "merge"),
 }
 """In pairs of opposites."""
-
-
-def reversed_times(
-    dynamics: Dynamics, start: float | None, end: float | None, duration: float | None
-) -> dict[str, float | None]:
-    """The `start` and `duration` of the reversed dynamics. Unless told, they end with the data."""
-    (first, last), show = dynamics.time_range, dynamics._clock.label
-    if None not in (start, end, duration):
-        raise CohsetsError("Give at most two of --start, --end and --duration.")
-    if start is not None and end is None:
-        end = last if duration is None else start + duration
-        if np.isinf(end):
-            raise CohsetsError("A formula has no end of its own. Give --end or --duration.")
-    finish = last if end is None else end
-    begin = start if duration is None else finish - duration
-    if start is not None and start >= finish:
-        raise CohsetsError(
-            f"The start {show(start)} is not before the end {show(finish)}. With --backward too, "
-            "--start is the earlier time; give the time to look back from as --end."
-        )
-    slack = 1e-9 * (duration or 0)
-    if not first < finish <= last + slack or (begin is not None and begin < first - slack):
-        times = "" if begin is None else f"from {show(begin)} "
-        raise CohsetsError(
-            f"The time {times}up to {show(finish)} is not within the data, which run from "
-            f"{show(first)} to {show(last)}. Give the time to look back from as --end, and a "
-            "--duration that fits before it."
-        )
-    return {
-        "start": None if end is None else -min(end, last),
-        "duration": duration if start is None else duration or finish - start,
-    }
 
 
 def turned_round(dataset: xr.Dataset) -> xr.Dataset:
@@ -97,6 +63,5 @@ def _with_rings_in_order(dataset: xr.Dataset, family: str, new_rows: np.ndarray)
 
 
 def _settings(dataset: xr.Dataset) -> str:
-    clock, start = Clock.from_attrs(dataset["time"].attrs), float(dataset["time"][0])
-    own = {"start": clock.format(start) if clock.dated else start, "backward": True}
-    return json.dumps(json.loads(dataset.attrs["settings"]) | own)
+    start = Clock.from_attrs(dataset["time"].attrs).start_of(dataset["time"].values)
+    return json.dumps(json.loads(dataset.attrs["settings"]) | {"start": start, "backward": True})

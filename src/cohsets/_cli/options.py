@@ -15,6 +15,8 @@ _NUMBER = re.compile(r"[-+]?[\d.]+,?")
 _WHAT: _Table = {
     "start": (str, "TIME", "Such as 2006-11-29. Default: the first time."),
     "duration": (str, "90d", "Default: about twenty eddy turnovers; for track, all the data."),
+    "end": (str, "TIME", "In place of --start or --duration."),
+    "backward": (bool, "", "Sets that have stayed together up to --end, or the newest data."),
     "region": (str, "W,E,S,N", "Where sets start; they may leave it. Default: everywhere."),
     "box_size": (str, "SIZE", "In the data's coordinates. Default: from the eddies' size."),
     "sets": (int, "K", "Report the best K. Default: all that are coherent."),

@@ -5,7 +5,7 @@ Each kind is reversed into its own kind, so that nothing that uses it needs to k
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,18 @@ from cohsets._dynamics.data import Frames, Nodes, TrackTable, VelocityField
 from cohsets._dynamics.formula import Flow
 from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._dynamics.tracks import Tracks
+from cohsets._dynamics.unstructured.field import MeshField, MeshFrames
+from cohsets._dynamics.unstructured.flow import MeshFlow
+from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 from cohsets._errors import CohsetsError
+
+AnyField = TypeVar("AnyField", bound=VelocityField)
 
 
 def time_reversed(dynamics: Dynamics) -> Dynamics:
+    if isinstance(dynamics, GriddedFlow) and isinstance(field := dynamics.field, MeshField):
+        frames = _ReversedMeshFrames(field.frames, len(field.times) - 1)
+        return MeshFlow(dataclasses.replace(_reversed_field(field), frames=frames))
     if isinstance(dynamics, GriddedFlow):
         return GriddedFlow(_reversed_field(dynamics.field))
     if isinstance(dynamics, Tracks):
@@ -37,7 +45,7 @@ def time_reversed(dynamics: Dynamics) -> Dynamics:
 
 
 def _backward(clock: Clock) -> Clock:
-    return BackwardClock(clock.units, clock.calendar)
+    return (Clock if clock.backward else BackwardClock)(clock.units, clock.calendar)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,7 +65,27 @@ class _ReversedFrames(Frames):
         return stamp and b"reversed " + stamp
 
 
-def _reversed_field(field: VelocityField) -> VelocityField:
+class _ReversedMeshFrames(MeshFrames):
+    def __init__(self, frames: MeshFrames, last: int) -> None:
+        self._frames, self._last = frames, last
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ReversedMeshFrames, (self._frames, self._last)
+
+    @property
+    def mesh(self) -> UnstructuredMesh:
+        return self._frames.mesh
+
+    def __getitem__(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        vectors, dry = self._frames[self._last - index]
+        return -vectors, dry
+
+    def digest(self, index: int) -> bytes | None:
+        digest = self._frames.digest(self._last - index)
+        return digest and b"reversed " + digest
+
+
+def _reversed_field(field: AnyField) -> AnyField:
     """Height changes sign with the velocity, and so stays in geostrophic balance with it."""
     last = len(field.times) - 1
     return dataclasses.replace(

@@ -11,6 +11,7 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError, warn
 from cohsets._io.read.fields.masks import find_water
+from cohsets._io.read.fields.media import medium_of
 from cohsets._io.read.fields.screening import is_usual_fill
 from cohsets._io.read.fields.series import Catalogue, Layout, Part
 from cohsets._io.read.files.backends import opened
@@ -164,8 +165,8 @@ def _scalar(
             with opened(source) as store:
                 catalogue.add(source, store.variables, request, log)
         slab = catalogue.slabs[0]
-        water = None
-        if spherical and _of_the_sea(item):
+        water = None  # A land mask hides an ocean model's zeros, but must not hide ozone.
+        if spherical and medium_of(item, variables) == "sea":
             water = find_water(item, layout.dims, None, slab.level, variables, log)
     if len(units := dict.fromkeys(part.units for part in catalogue.parts)) > 1:
         raise CohsetsError(
@@ -184,12 +185,6 @@ def _scalar(
         [(catalogue.parts[part], step) for part, step in places[:, :2]],
         water,
     )
-
-
-def _of_the_sea(item: Variable) -> bool:
-    """A file's land mask hides an ocean model's zeros, but must not hide ozone over land."""
-    words = f"{item.name.lower()} {item.text('standard_name', 'long_name', 'coordinates')}"
-    return bool(re.search(r"sea[_ ]|ocean|_rho|nav_l|sst|salin", words))
 
 
 def _cartesian_axes(item: Variable, variables: Mapping[str, Variable], ndim: int) -> list[Variable]:
