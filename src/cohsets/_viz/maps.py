@@ -89,7 +89,8 @@ class MapDrawing:
         contents, entries = self.contents, list[Artist]()
 
         def line(label: str, **look: Any) -> None:
-            entries.append(Line2D([], [], label=label, **{"color": MUTED, "lw": 1} | look))
+            look = {"color": MUTED, "lw": 1} | look
+            entries.append(Line2D([], [], label=label, **look))
 
         def patch(label: str, colour: str, opacity: float, **look: Any) -> None:
             look = {"facecolor": to_rgba(colour, opacity), "edgecolor": colour} | look
@@ -200,7 +201,7 @@ class MapDrawing:
         shapes = [shape for _, (_, shape) in misses if shape is not None]
         _add_whole(ax, shapes, "none", MISS, 1.5, 4, linestyles=[_DASHES], gid="misses")
         flat = len(self.contents.axes) == 1
-        at = {"xycoords": ax.get_xaxis_transform()} if flat else {}
+        at: dict[str, Any] = {"xycoords": ax.get_xaxis_transform()} if flat else {}
         for index, (centre, _) in misses:
             _write(ax, centre, style.miss_name(index), color=MISS, fontweight="bold", **at)
         plate = {"facecolor": "white", "edgecolor": MUTED, "boxstyle": "round,pad=0.5"}
@@ -228,7 +229,7 @@ class MapDrawing:
 
 
 def _write(ax: Axes, at: Any, text: str, offset: tuple[int, int] = (0, 0), **look: Any) -> None:
-    usual = {"color": INK, "ha": "center", "va": "center", "zorder": 7, "path_effects": HALO}
+    usual: dict[str, Any] = {"color": INK, "ha": "center", "va": "center", "zorder": 7, "path_effects": HALO}
     look = usual | {"textcoords": "offset points", "parse_math": False} | look
     ax.annotate(text, tuple(at), offset, **look)
 

@@ -146,7 +146,7 @@ class Curves:
             centre = shapely.bounds(max(parts, key=lambda part: part.area)).reshape(2, 2).mean(0)
         shape = shapely.Polygon()
         for part in parts:
-            for k in np.flatnonzero(self._periods):
+            for k in np.flatnonzero(self._periods).tolist():
                 period = self._periods[k]
                 part = recut(part, k, centre[k] - period / 2, period, seam_grid(period))
             shape = shape.symmetric_difference(part)

@@ -27,7 +27,7 @@ def migrated(dataset: xr.Dataset) -> xr.Dataset:
     What an earlier format did not hold is unknown (NaN or empty text) or has no entries, and the
     attribute `migrated_from` keeps the version.
     """
-    attrs = {"constants": "{}", "doubts": "{}"} | dataset.attrs
+    attrs: dict[Any, Any] = {"constants": "{}", "doubts": "{}"} | dataset.attrs
     if (version := attrs["format_version"]) < FORMAT_VERSION:
         attrs |= {"format_version": FORMAT_VERSION, "migrated_from": np.int32(version)}
     blanks = _blank_columns(dataset) | _blank_tables(dataset)
