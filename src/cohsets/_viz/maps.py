@@ -26,7 +26,7 @@ from cohsets._viz.views import MapView
 
 _MOST_NUMBERS = 60
 _LONGEST_IMAGE = 1200
-_SET_OPACITY, _CORE_OPACITY = 0.36, 0.8
+_SET_OPACITY, _CORE_OPACITY, _LAND_OPACITY = 0.36, 0.8, 0.4
 _HATCH = "/////"
 _DASHES, _DOTS = (0, (3, 2)), (0, (1, 2))
 
@@ -120,7 +120,6 @@ class MapDrawing:
 
     def _draw_ground(self, ax: Axes, frame: int) -> AxesImage | None:
         view, ground, image = self.view, self.ground, None
-        # The continents lie under the backdrop, which covers them if the flow does.
         _add_whole(ax, ground.no_data, "none", NO_DATA, 0, -3, hatch=_HATCH, gid="no-data")
         _add_whole(ax, ground.continents, LAND, "none", 0, -2)
         _add_whole(ax, ground.lakes, "white", "none", 0, -1)
@@ -135,6 +134,8 @@ class MapDrawing:
                 interpolation="bilinear",
                 interpolation_stage="rgba",
             )
+            if not ground.land.size:  # the flow passes over the continents, which show through
+                _add_whole(ax, ground.continents, LAND, "none", 0, 0.5, alpha=_LAND_OPACITY)
         _add_whole(ax, ground.land, LAND, "none" if ground.on_earth else COAST, 0.5, 1, gid="land")
         _add_whole(ax, ground.coasts, "none", COAST, 0.5, 1.5, gid="coasts")
         if view.region is not None:

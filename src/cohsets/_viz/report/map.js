@@ -46,8 +46,9 @@ class SetMap {
     const tile = { id: "hatching", width: 5, height: 5, patternUnits: "userSpaceOnUse" };
     this.hatching = add(this.svg, "pattern", tile);
     add(this.hatching, "path", { class: "hatch", d: "M0 5L5 0" });
-    layers("no-data", "continents", "lakes"); // the backdrop covers them if the flow does
+    layers("no-data", "continents", "lakes");
     this.image = add(this.world, "image", { width: x, height: y, preserveAspectRatio: "none" });
+    if (view.continents && !view.land) add(this.world, "path", { class: "tint", d: view.continents });
     layers("land", "coasts", "graticule", "region");
     [this.sets, this.cores, this.paths, this.misses] = [0, 1, 2, 3].map(() => add(this.world, "g"));
     this.chosen = add(this.world, "g");
