@@ -225,11 +225,11 @@ def first_release_folder(folder):
 
 def test_a_folder_without_a_list_is_known_by_its_content(tmp_path):
     first_release_folder(tmp_path)
-    (tmp_path / "summary.csv").write_text("mine")
+    (tmp_path / "members.csv").write_text("mine")
     assert not (tmp_path / MANIFEST).exists()
     write(tmp_path, ["report.html"], owned=[])
     write(tmp_path, folders.ALWAYS)
-    assert files(tmp_path) == dict.fromkeys(folders.ALWAYS, b"new") | {"summary.csv": b"mine"}
+    assert files(tmp_path) == dict.fromkeys(folders.ALWAYS, b"new") | {"members.csv": b"mine"}
 
 
 def test_a_users_files_beside_an_unlisted_result_are_told_apart(tmp_path):

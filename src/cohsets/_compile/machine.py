@@ -1,4 +1,4 @@
-"""The one place that decides how code is compiled, for which processor, and where it is kept."""
+"""The one place that decides how code is compiled, and where it is kept."""
 
 import ctypes
 import functools
@@ -16,25 +16,16 @@ import llvmlite.binding as llvm
 import numpy as np
 import platformdirs
 
+from cohsets._compile.processor import processor, target_machine
 from cohsets._runtime.files import expanded, read_checked, write_checked
 
 _log = logging.getLogger("cohsets")
 _lock = threading.Lock()
 
 
-@functools.cache
-def _processor() -> tuple[str, str]:
-    """LLVM's name and features for this processor, or for the one that COHSETS_CPU names."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    if name := os.environ.get("COHSETS_CPU"):
-        return name, ""
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-
-
 def vector_bytes() -> int:
     """Width of the vectors that kernels use. LLVM splits them on narrower processors."""
-    return 64 if "+avx512f" in _processor()[1] else 32
+    return 64 if "+avx512f" in processor()[1] else 32
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
@@ -60,26 +51,29 @@ def _say_unwritable(folder: Path) -> None:
 
 
 def _target() -> llvm.TargetMachine:
-    name, features = _processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+    return target_machine(llvm.get_process_triple(), *processor())
 
 
-def _machine_code(source: str) -> bytes:
-    """Compile LLVM assembly, or fetch the result of having done so."""
-    identity = repr((source, _processor(), llvm.get_process_triple(), llvmlite.__version__))
-    path = _cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.o"
-    if (code := read_checked(path)) is not None:
-        return code
-    _log.debug("compiling kernel %s", path.name)
-    machine, module = _target(), llvm.parse_assembly(source)
+def object_code(source: str, machine: llvm.TargetMachine) -> bytes:
+    """Optimise and compile LLVM assembly."""
+    module = llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
-    code = bytes(machine.emit_object(module))
+    return bytes(machine.emit_object(module))
+
+
+def _machine_code(source: str) -> bytes:
+    """Compile LLVM assembly, or fetch the result of having done so."""
+    identity = repr((source, processor(), llvm.get_process_triple(), llvmlite.__version__))
+    path = _cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.o"
+    if (code := read_checked(path)) is not None:
+        return code
+    _log.debug("compiling kernel %s", path.name)
+    code = object_code(source, _target())
     try:
         write_checked(path, code)
     except OSError:

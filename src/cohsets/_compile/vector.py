@@ -16,6 +16,7 @@ from llvmlite import ir
 from cohsets._compile.machine import load_kernel, vector_bytes
 
 BYTE, INT16, INT32, INT64 = map(ir.IntType, (8, 16, 32, 64))
+_POINTER = ir.PointerType()
 
 
 def _element(kind: ir.Type) -> ir.Type:
@@ -112,31 +113,29 @@ class Value:
 class Array:
     """A pointer. Indexing moves vectors of `width` elements, or scalars if `width` is None."""
 
-    def __init__(self, kernel: Kernel, raw: ir.Value, width: int | None) -> None:
-        self.kernel, self.raw, self.width = kernel, raw, width
-        self.element = raw.type.pointee
-        self._unit = self.element if width is None else ir.VectorType(self.element, width)
+    def __init__(self, kernel: Kernel, raw: ir.Value, element: ir.Type, width: int | None) -> None:
+        self.kernel, self.raw, self.element, self.width = kernel, raw, element, width
+        self._unit = element if width is None else ir.VectorType(element, width)
 
     def __add__(self, offset: Any) -> Array:
-        moved = self.kernel.ir.gep(self.raw, [self.kernel.index(offset).raw], inbounds=True)
-        return Array(self.kernel, moved, self.width)
+        return Array(self.kernel, self._address(offset), self.element, self.width)
 
     def by(self, width: int | None) -> Array:
-        return Array(self.kernel, self.raw, width)
+        return Array(self.kernel, self.raw, self.element, width)
 
-    def _address(self, offset: Any) -> ir.Value:
-        return self.kernel.ir.bitcast((self + offset).raw, self._unit.as_pointer())
+    def _address(self, offset: Any, inbounds: bool = True) -> ir.Value:
+        index = self.kernel.index(offset).raw
+        return self.kernel.ir.gep(self.raw, [index], inbounds=inbounds, source_etype=self.element)
 
     def prefetch(self, offset: Any) -> None:
         """Ask for the cache line of this element, which may lie beyond the array's end."""
-        build = self.kernel.ir
-        element = build.gep(self.raw, [self.kernel.index(offset).raw])
-        address, to_read, keep, as_data = build.bitcast(element, BYTE.as_pointer()), 0, 3, 1
+        address, to_read, keep, as_data = self._address(offset, inbounds=False), 0, 3, 1
         hints = map(INT32, (to_read, keep, as_data))
         self.kernel.call_named("llvm.prefetch.p0", ir.VoidType(), [address, *hints])
 
     def __getitem__(self, offset: Any) -> Value:
-        return Value(self.kernel, self.kernel.ir.load(self._address(offset), align=1))
+        loaded = self.kernel.ir.load(self._address(offset), align=1, typ=self._unit)
+        return Value(self.kernel, loaded)
 
     def __setitem__(self, offset: Any, value: Any) -> None:
         self.kernel.ir.store(self.kernel.coerce(value, self._unit), self._address(offset), align=1)
@@ -153,7 +152,7 @@ class Kernel:
         self.real = ir.FloatType() if self.real_bits == 32 else ir.DoubleType()
         self.lanes = registers * 8 * vector_bytes() // self.real_bits
         elements = {"real": self.real, "int16": INT16, "int32": INT32, "int64": INT64}
-        types = [INT64 if k == "int" else elements[k].as_pointer() for k in arguments.values()]
+        types = [INT64 if k == "int" else _POINTER for k in arguments.values()]
         self._module = ir.Module()
         function = ir.Function(self._module, ir.FunctionType(ir.VoidType(), types), "kernel")
         self._entry = ir.IRBuilder(function.append_basic_block())
@@ -161,9 +160,11 @@ class Kernel:
         self.ir = ir.IRBuilder(self._body)
         self._arguments: dict[str, Any] = {}
         for (name, kind), raw in zip(arguments.items(), function.args, strict=True):
-            if kind != "int":
+            if kind == "int":
+                self._arguments[name] = Value(self, raw)
+            else:
                 raw.add_attribute("noalias")
-            self._arguments[name] = Value(self, raw) if kind == "int" else Array(self, raw, None)
+                self._arguments[name] = Array(self, raw, elements[kind], None)
 
     def __getitem__(self, name: str) -> Any:
         return self._arguments[name]
@@ -214,12 +215,13 @@ class Kernel:
 
     def scratch(self, count: int, element: ir.Type | None = None) -> Array:
         """Room for `count` elements on the stack, indexed by whole vectors."""
-        raw = self._entry.alloca(element or self.real, size=count)
-        raw.align = 64
-        return Array(self, raw, self.lanes)
+        element = element or self.real
+        raw = self._entry.alloca(element, size=count)
+        raw.align, raw.type = 64, _POINTER  # llvmlite types it unless a setting says otherwise
+        return Array(self, raw, element, self.lanes)
 
     def array_at(self, address: Value, element: ir.Type) -> Array:
-        return Array(self, self.ir.inttoptr(address.raw, element.as_pointer()), None)
+        return Array(self, self.ir.inttoptr(address.raw, _POINTER), element, None)
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:

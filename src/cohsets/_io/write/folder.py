@@ -19,12 +19,13 @@ from cohsets._errors import CohsetsError, warn
 from cohsets._io.write.ownership import MANIFEST, Manifest
 from cohsets._runtime.files import expanded
 
-ALWAYS = ("result.nc", "sets.csv", "overview.png", "report.html")
+ALWAYS = ("result.nc", "sets.csv", "summary.csv", "overview.png", "report.html")
 """What every save writes."""
 FILES = (
     *ALWAYS,
-    *("events.csv", "summary.csv", "members.csv", "sets.geojson", "cores.geojson"),
-    *("samples.csv", "located.csv"),  # added later, and stale once the result is replaced
+    *("events.csv", "members.csv", "sets.geojson", "cores.geojson"),
+    # Added later, and stale once the result is replaced.
+    *("samples.csv", "located.csv", "composite.nc", "composite.png", "mask.nc", "backdrop.png"),
 )
 """Every file that belongs to a result."""
 

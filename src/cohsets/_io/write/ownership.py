@@ -27,7 +27,9 @@ _UNLISTED = {
         _RESULT,
     ),
     r"events\.csv": (rb"time,event,set,other\n", _RESULT),
-    r"sets\.geojson": (
+    r"summary\.csv": (rb"set,first,last,polarity,radius,distance,speed,", _RESULT),
+    r"samples\.csv": (rb"set,time,variable,inside,around,", _RESULT),
+    r"(sets|cores)\.geojson": (
         rb'{"type":"FeatureCollection","features":\[\n(\]|{"type":"Feature","properties":{"set":)',
         _RESULT,
     ),
