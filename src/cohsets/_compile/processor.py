@@ -37,7 +37,7 @@ def processor() -> tuple[str, str]:
 
 
 def _require_usable(name: str, host: str) -> None:
-    """In another process, since LLVM ends one on an unknown name, as does an unknown instruction."""
+    """In another process, since an unknown name or an unknown instruction ends a process."""
     trial = subprocess.run([sys.executable, "-P", __file__, name], capture_output=True, check=False)
     unknown = b"not a recognized processor" in trial.stderr or name == "help"
     if unknown or trial.returncode:

@@ -19,7 +19,7 @@ from cohsets._times import (
     quoted,
 )
 
-__all__ = ["SECONDS_IN", "date_fields", "parse_duration", "parse_time"]
+__all__ = ["SECONDS_IN", "as_number", "date_fields", "parse_duration", "parse_time"]
 
 _DECIMAL = r"(\d+(?:\.\d*)?|\.\d+)"
 _SIZE = re.compile(rf"{_DECIMAL}(e[+-]?\d\d?)?(?:\s*/\s*{_DECIMAL}(?:th)?)?\s*(\D*)", re.IGNORECASE)
