@@ -38,7 +38,8 @@ def kernel_sources(monkeypatch):
     formula_kernel.formula_kernel.__wrapped__((every_operation(),), (True,), False, "float32")
     product._kernel.__wrapped__("float32", 1, True)
     product._kernel.__wrapped__("float64", 2, False)
-    GRIDDED
+    gridded_kernel.gridded_kernel.__wrapped__((True, False), True, "float32")
+    gridded_kernel.gridded_kernel.__wrapped__((False,) * 3, False, "float64")
     return sources
 
 

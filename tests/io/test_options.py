@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
-from cohsets._io.options import parse_box_size, parse_region, span_ending_at
+from cohsets._io.options import parse_box_size, parse_region
 from cohsets._io.read.units import LENGTH, SPEED, in_si
 from cohsets._times import parse_duration, parse_time
 
@@ -114,15 +114,6 @@ def test_box_sizes():
     ]:
         with pytest.raises(CohsetsError, match=f"--box-size.*{remedy}"):
             parse_box_size(value, domain, units)
-
-
-def test_any_two_of_start_end_and_duration_settle_the_span():
-    for start, duration in [(3, None), (None, 7), (3, 7)]:
-        assert span_ending_at(10, start, duration, 1, Clock()) == (3, 7)
-    assert span_ending_at(10, None, None, 1, Clock()) == (1, 9)
-    for start, duration, message in [(3, 6, "two of the three"), (10, None, "not after")]:
-        with pytest.raises(CohsetsError, match=message):
-            span_ending_at(10, start, duration, 1, Clock())
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Sizes, spans and regions, as people type them or pass them from Python."""
+"""Sizes and regions, as people type them or pass them from Python."""
 
 import math
 import re
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._times import (
@@ -65,25 +64,6 @@ def _size(text: str, domain: Domain, length_units: str) -> float:
     else:
         remedy = f"The data's axes are in {length_units}: write a number, or a length such as 10km."
     raise CohsetsError(f"--box-size {quoted(text)} is not understood. {remedy}")
-
-
-def span_ending_at(
-    end: float, start: float | None, duration: float | None, first: float, clock: Clock
-) -> tuple[float, float]:
-    """The start and the duration. If neither is given, the start is `first`."""
-    if start is None:
-        start = first if duration is None else end - duration
-    if end <= start:
-        raise CohsetsError(
-            f"--end {clock.label(end)} is not after the start, {clock.label(start)}. "
-            "Give a later --end, or an earlier --start."
-        )
-    if duration is not None and not math.isclose(end - start, duration, rel_tol=1e-6):
-        raise CohsetsError(
-            f"From --start to --end is {clock.format_duration(end - start)}, but --duration is "
-            f"{clock.format_duration(duration)}. Give two of the three."
-        )
-    return start, end - start
 
 
 def parse_region(value: object, spherical: bool, ndim: int) -> tuple[float, ...]:
