@@ -17,7 +17,7 @@ import scaling
 import singular
 from common import Bench, Figures
 
-from cohsets._compile.machine import _processor
+from cohsets._compile.processor import processor as this_processor
 from cohsets._runtime.threads import thread_count
 
 QUICK = {
@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures here")
     parser.add_argument("--only", nargs="+", choices=FULL, metavar="NAME", help=", ".join(FULL))
     arguments = parser.parse_args()
-    machine = f"{platform.machine()} {_processor()[0]}, {thread_count()} threads"
+    machine = f"{platform.machine()} {this_processor()[0]}, {thread_count()} threads"
     print(machine)
     figures = {}
     with tempfile.TemporaryDirectory() as folder:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import inspect as signatures
-import os
+import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,11 +26,13 @@ from cohsets._dynamics.unstructured.flow import MeshFlow
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._io import read as readers
-from cohsets._io.options import parse_duration, parse_region, parse_time
+from cohsets._io.options import parse_box_size, parse_region
 from cohsets._result import Result
 from cohsets._runtime.cluster import connect
+from cohsets._runtime.files import expanded
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Store
+from cohsets._times import parse_duration, parse_time
 
 _READING = set(signatures.signature(readers.read).parameters) - {"source"}
 _ANALYSIS = {field.name for field in dataclasses.fields(Options)}
@@ -45,7 +46,7 @@ def find(
     start: Any = None,
     duration: Any = None,
     region: Any = None,
-    box_size: float | Sequence[float] | None = None,
+    box_size: float | str | Sequence[float | str] | None = None,
     sets: int | None = None,
     **options: Any,
 ) -> Result:
@@ -59,7 +60,7 @@ def find(
         duration: Such as "90d" or a timedelta, or a number for data without dates.
         region: Where sets start, as (west, east, south, north) or a (low, high) per axis. They
             may then go anywhere.
-        box_size: Side of a box in the data's own coordinates, or one side per axis.
+        box_size: Side of a box in the data's own coordinates or such as "10km", or one per axis.
         sets: Report this many, the best. By default all that meet the criteria.
         **options: Any other option of the command `cohsets find`, with underscores for hyphens:
             those of `read`; `end`, in place of `start` or `duration`; `backward=True`, for sets
@@ -79,7 +80,7 @@ def track(
     window: Any = None,
     step: Any = None,
     region: Any = None,
-    box_size: float | Sequence[float] | None = None,
+    box_size: float | str | Sequence[float | str] | None = None,
     **options: Any,
 ) -> Result:
     """Follow sets through a record, and note their births, deaths, splits and merges.
@@ -180,7 +181,7 @@ def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None
     with contextlib.ExitStack() as stack:
         remote = any(choice is not None for choice in cluster)
         runner = Runner(
-            Store(None if cache is None else Path(os.fspath(cache))),
+            Store(None if cache is None else expanded(cache)),
             stack.enter_context(connect(*cluster)) if remote else None,
         )
         dataset = run(dynamics, chosen, kind == "track", runner)
@@ -220,9 +221,10 @@ def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
             values[name] = parse_duration(values[name], clock)
         except CohsetsError as error:
             raise CohsetsError(f"--{name.replace('_', '-')}: {error}") from None
-    for name in values.keys() & {"box_size", "boxes"}:
-        if isinstance(values[name], str):
-            values[name] = values[name].split(",") if "," in values[name] else values[name]
+    if "box_size" in values:
+        values["box_size"] = parse_box_size(values["box_size"], domain, dynamics._length_units)
+    if isinstance(values.get("boxes"), str) and (counts := re.split("[,x×]", values["boxes"]))[1:]:
+        values["boxes"] = counts
     ends = {
         n: parse_time(options[n], clock) for n in ("start", "end") if options.get(n) is not None
     }
@@ -231,4 +233,5 @@ def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
     values |= start_and_duration(dynamics, backward, **ends, **lengths)
     if "region" in values:
         values["region"] = parse_region(values["region"], domain.spherical, domain.ndim)
-    return time_reversed(dynamics) if backward else dynamics, Options(**values)
+    dynamics = time_reversed(dynamics) if backward else dynamics
+    return dynamics._for_one_run(), Options(**values)

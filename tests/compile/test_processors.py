@@ -13,7 +13,7 @@ from cohsets._compile import machine, vector
 from cohsets._compile.functions import OPERATIONS
 from cohsets._compile.processor import processor, target_machine
 from cohsets._compile.trace import Program
-from cohsets._dynamics import formula_kernel
+from cohsets._dynamics import formula_kernel, gridded_kernel
 from cohsets._operators import product
 
 TARGETS = {

@@ -1,4 +1,4 @@
-"""Notes, warnings and errors on standard error, with no tracebacks for bad input."""
+"""Help without Python's types; notes, warnings and errors, with no tracebacks for bad input."""
 
 import contextlib
 import logging
@@ -10,8 +10,31 @@ from collections.abc import Iterator
 from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from cohsets._errors import CohsetsError, CohsetsWarning
+
+
+class Commands(TyperGroup):
+    """Typer would print a type, such as <bool>, beside each flag and argument."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _untyped(super().get_params(ctx))
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if command := super().get_command(ctx, cmd_name):
+            _untyped(command.get_params(ctx))
+        return command
+
+
+def _untyped(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        is_argument = parameter.param_type_name == "argument"
+        if is_argument or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None
+        if is_argument and parameter.required and parameter.metavar:
+            parameter.get_usage_pieces = lambda ctx, word=parameter.metavar: [word]
+    return parameters
 
 
 class _Lines(logging.Handler):

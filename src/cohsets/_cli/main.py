@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from cohsets._cli import science
-from cohsets._cli.console import plain, speaking
+from cohsets._cli.console import Commands, plain, speaking
 from cohsets._cli.demos import DEFAULT, DEMOS, REMARKS
 from cohsets._cli.options import ANALYSIS, CLUSTER, joined_region, with_options
 from cohsets._errors import CohsetsError
@@ -20,6 +20,7 @@ from cohsets._runtime.progress import stage
 from cohsets._version import __version__
 
 app = typer.Typer(
+    cls=Commands,
     help="Find and track coherent sets, such as ocean eddies and the polar vortex.",
     no_args_is_help=True,
     add_completion=False,
@@ -138,9 +139,9 @@ def _analyse(kind: str, source: Any, output: Path, cache: bool, options: dict[st
     folder = output / ".cache" if cache else None
     with speaking(f"Repeat the command to resume from {folder}." if cache else ""):
         from cohsets._api import analyse
-        from cohsets._io.write.folder import check_writable
+        from cohsets._io.write.folder import ALWAYS, check_writable
 
-        check_writable(output)
+        check_writable(output, [*ALWAYS, "events.csv"] if kind == "track" else ALWAYS)
         command = shlex.join(["cohsets", *sys.argv[1:]])
         result = analyse(kind, source, options | {"cache": folder}, command)
         with stage("files"):

@@ -10,7 +10,7 @@ import typer
 
 # name: (type, placeholder, help)
 _Table = dict[str, tuple[type, str, str]]
-_NUMBER = re.compile(r"[-+]?[\d.]+,?")
+_NUMBER = re.compile(r"[-+]?[\d.]+°?[NSEW]?,?", re.IGNORECASE)
 
 _WHAT: _Table = {
     "start": (str, "TIME", "Such as 2006-11-29. Default: the first time."),
@@ -18,7 +18,7 @@ _WHAT: _Table = {
     "end": (str, "TIME", "In place of --start or --duration."),
     "backward": (bool, "", "Sets that have stayed together up to --end, or the newest data."),
     "region": (str, "W,E,S,N", "Where sets start; they may leave it. Default: everywhere."),
-    "box_size": (str, "SIZE", "In the data's coordinates. Default: from the eddies' size."),
+    "box_size": (str, "SIZE", "Such as 0.1, 1/12 or 10km. Default: from the eddies' size."),
     "sets": (int, "K", "Report the best K. Default: all that are coherent."),
     "window": (str, "30d", "How long sets must stay together. Default for find: lead + duration."),
     "step": (str, "5d", "Time between reported sets. Default: about a sixth of the window."),
