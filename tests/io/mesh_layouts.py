@@ -9,6 +9,7 @@ import functools
 
 import numpy as np
 import pandas as pd
+import pyproj
 import xarray as xr
 from layouts import EAST, NORTH, START, sample, time_axis
 from scipy.spatial import Delaunay, Voronoi
@@ -152,11 +153,19 @@ def adcirc(velocity, times):
 
 
 def delft3d(velocity, times):
+    """In a zone of UTM whose north is some degrees from the Earth's."""
     data = ugrid(velocity, times, start=1, on_faces=True)["run.nc"]
-    dims = ("time", "face", "mesh2d_nLayers")
-    for old, axis in (("east", "x"), ("north", "y")):
-        data[f"mesh2d_uc{axis}"] = dims, layered(data[old].values, False), data[old].attrs
-        data[f"mesh2d_uc{axis}a"] = dims[:2], -data[old].values, data[old].attrs
+    zone, dims = pyproj.Proj("EPSG:32632"), ("time", "face", "mesh2d_nLayers")
+    convergence = np.radians(zone.get_factors(*centres(*mixed())).meridian_convergence)
+    turned = (data.east.values + 1j * data.north.values) * np.exp(1j * convergence)
+    data["projected_coordinate_system"] = (), 0, {"epsg": 32632, "grid_mapping_name": "Unknown"}
+    attrs = SPEED | {"grid_mapping": "projected_coordinate_system"}
+    for axis, place, values in zip(
+        "xy", zone(*mixed()[0]), (turned.real, turned.imag), strict=True
+    ):
+        data[f"node_{axis}"] = "node", place, {"units": "m"}
+        data[f"mesh2d_uc{axis}"] = dims, layered(values, False), attrs
+        data[f"mesh2d_uc{axis}a"] = dims[:2], -values, attrs
     data["mesh2d_waterdepth"] = xr.ones_like(data.east).assign_attrs(units="m", standard_name="")
     data["mesh2d_layer_sigma"] = dims[2], [-5 / 6, -0.5, -1 / 6]
     return {"run_map.nc": data.drop_vars(["east", "north"])}

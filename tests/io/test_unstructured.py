@@ -46,7 +46,7 @@ def test_each_model_gives_the_flow_at_the_surface(name, tmp_path):
     flow = cs.read(saved(written(name), tmp_path))
     assert flow.time_range == tuple(978307200 + TIMES[[0, -1]])
     assert np.isnan(flow.field.read(2)).mean() < 0.1
-    assert error(flow) < 0.015  # with four cells to the eddy's radius; linear errs by 0.03
+    assert error(flow) < 0.01  # with four cells to the eddy's radius; linear errs by 0.025
     copy = pickle.dumps(flow)
     assert len(copy) < 20_000
     np.testing.assert_array_equal(pickle.loads(copy).field.read(3), flow.field.read(3))
@@ -81,7 +81,7 @@ def test_a_ring_is_the_one_on_a_regular_grid(name, gridded_ring):
     ],
 )
 def test_layers_are_chosen_from_the_surface_down(name, options):
-    assert error(read(written(name), **options), sign=-1) < 0.015
+    assert error(read(written(name), **options), sign=-1) < 0.01
 
 
 def test_a_layer_under_the_sea_floor_is_land():
@@ -138,7 +138,7 @@ def test_a_flat_mesh_keeps_its_unit():
 def test_a_table_with_no_start_index_shows_its_own():
     files = ugrid(ocean_eddy, TIMES, start=1)
     del files["run.nc"].face_nodes.attrs["start_index"]
-    assert error(read(files)) < 0.015
+    assert error(read(files)) < 0.01
 
 
 def test_a_mesh_across_the_date_line():
@@ -146,7 +146,7 @@ def test_a_mesh_across_the_date_line():
     files["run.nc"]["node_x"].values = (files["run.nc"].node_x.values + 166 + 180) % 360 - 180
     flow = read(files)
     assert flow.bounds[0] == pytest.approx((178, 182.935))
-    assert error(flow, velocity=lambda t, lon, lat: ocean_eddy(t, lon - 166, lat)) < 0.015
+    assert error(flow, velocity=lambda t, lon, lat: ocean_eddy(t, lon - 166, lat)) < 0.01
 
 
 def tumbling(t, lon, lat):
@@ -225,7 +225,7 @@ def test_files_that_do_not_belong_together(tmp_path):
     for data in files.values():
         data.attrs = {}
     refused(files | {"mesh": mesh}, "--vectors grid")
-    assert error(read(files | {"mesh": mesh}, vectors="grid")) < 0.015
+    assert error(read(files | {"mesh": mesh}, vectors="grid")) < 0.01
 
     files = written("schism_scribed")
     files["out2d_1.nc"] = files["out2d_1.nc"].isel(time=slice(3))

@@ -122,8 +122,9 @@ class IsentropicView(Derived):
                 own_dims, own = _times(temperature, other, self.time_units)
                 if len(steps := np.argwhere(own == now)):
                     _check_alike(item, store, temperature, other, own_dims)
-                    place = {d: k for d, k in select.items() if d not in dims}
-                    place |= dict(zip(own_dims, steps[0].tolist(), strict=True))
+                    place = dict(select)
+                    if other is not store:
+                        place |= dict(zip(own_dims, steps[0].tolist(), strict=True))
                     kept = [d for d, k in select.items() if isinstance(k, slice)]
                     stored = [d for d in temperature.dims if d in kept]
                     found = _crossing(temperature, other, place, np.sort(pressures), self.theta)[0]

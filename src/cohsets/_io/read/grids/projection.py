@@ -16,14 +16,18 @@ def geolocate(
     values: tuple[np.ndarray, np.ndarray],
     variables: Mapping[str, Variable],
     log: Log,
+    scattered: bool = False,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The nodes' positions, shape (nx, ny), or None if the file does not tell them."""
+    """The nodes' positions, shape (nx, ny), or None if the file does not tell them.
+
+    If they are `scattered`, `values` are each node's own x and y, and not two axes.
+    """
     mapping = variables.get(item.attribute("grid_mapping").split(":")[0])
     if mapping is None:
         return None
     import pyproj
 
-    size = 32 * values[0].size * values[1].size
+    size = 32 * values[0].size * (1 if scattered else values[1].size)
     require_memory(size, f"The grid of {item.label}", "Cut out a region first.")
     attrs = dict(mapping.attrs)
     x, y = values
@@ -48,7 +52,7 @@ def geolocate(
     except (pyproj.exceptions.ProjError, KeyError, TypeError, ValueError):
         log.note(f"The grid mapping {mapping.name} is not understood, so the grid stays flat.")
         return None
-    lon, lat = inverse.transform(*np.meshgrid(x, y, indexing="ij"))
+    lon, lat = inverse.transform(*((x, y) if scattered else np.meshgrid(x, y, indexing="ij")))
     log.facts["projection"] = mapping.attribute("grid_mapping_name") or crs.name
     known = np.isfinite(lon) & np.isfinite(lat)
     return np.where(known, lon, np.nan), np.where(known, lat, np.nan)

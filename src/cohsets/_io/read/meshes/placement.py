@@ -8,11 +8,12 @@ import numpy as np
 
 from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 from cohsets._errors import CohsetsError
-from cohsets._geometry.domain import lon_lat
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Source
 from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.grids.mesh import dot, east_and_north, unit_vectors
 from cohsets._io.read.grids.planes import Plane
+from cohsets._io.read.grids.projection import geolocate
 from cohsets._io.read.meshes import topology as geometry
 from cohsets._io.read.meshes.producers.base import Producer
 from cohsets._io.read.meshes.topology import Topology
@@ -69,12 +70,52 @@ def place_mesh(recipe: MeshRecipe, log: Log) -> MeshPlacement:
         nodes, centres = np.stack([plane.x, plane.y]), None
         if on_faces and topology.centres is not None:
             centres = geometry.read_places(topology.centres, plane.spherical)
+        bearing = None
+        may_be_projected = not plane.spherical and request.coordinates is None
+        if may_be_projected and (earth := _on_earth(item, topology, nodes, centres, files, log)):
+            nodes, centres, bearing = earth
+            plane = Plane(plane.dims, nodes[0], nodes[1], plane.markers)
         label = topology.faces.label
         mesh = geometry.checked_mesh(nodes, faces, plane.spherical, on_faces, centres, label)
-        places = lon_lat(mesh.sites.T) if plane.spherical else mesh.sites.T[:2]
-        turning = producer.turning(item, files, places, request, log)
+        turning = None
+        if bearing is None:
+            turning = producer.turning(item, files, mesh, request, log)
+        elif _follows_projection(item, request, log):
+            turning = np.angle(mesh.face_nodes @ bearing if on_faces else bearing)
         wet_layers = producer.wet_layers(files.variables, dim)
     return MeshPlacement(mesh, topology, plane, dim, turning, wet_layers)
+
+
+def _on_earth(
+    item: Variable,
+    topology: Topology,
+    nodes: np.ndarray,
+    centres: np.ndarray | None,
+    files: Store,
+    log: Log,
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray] | None:
+    """Nodes and centres in degrees, and the way that x points at each node as east + i north;
+    None if no grid mapping gives them."""
+    mapped = next((v for v in (item, *topology.nodes) if "grid_mapping" in v.attrs), item)
+    ahead = nodes + np.array([[1e-6 * np.nanmax(np.abs(nodes))], [0]])
+    x, y = np.hstack([nodes, ahead] if centres is None else [nodes, ahead, centres])
+    located = geolocate(mapped, topology.nodes, (x, y), files.variables, log, scattered=True)
+    if located is None:
+        return None
+    here, ahead, rest = np.split(np.array(located), nodes.shape[1] * np.array([1, 2]), axis=1)
+    step, (east, north) = unit_vectors(*ahead) - unit_vectors(*here), east_and_north(*here)
+    return here, None if centres is None else rest, dot(step, east) + 1j * dot(step, north)
+
+
+def _follows_projection(item: Variable, request: Request, log: Log) -> bool:
+    eastward = "eastward" in item.text("standard_name")
+    follows = not eastward if request.vectors is None else request.vectors == "grid"
+    log.facts["vectors"] = (
+        "along the projection's axes, rotated to east and north"
+        if follows
+        else "eastward and northward as stored"
+    )
+    return follows
 
 
 def mesh_dimension(item: Variable, topology: Topology) -> tuple[str, bool]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.meshes.topology import Topology
 from cohsets._io.read.request import Log, Request
@@ -48,10 +49,11 @@ class Producer(ABC):
         return None
 
     def turning(
-        self, item: Variable, files: Store, places: np.ndarray, request: Request, log: Log
+        self, item: Variable, files: Store, mesh: UnstructuredMesh, request: Request, log: Log
     ) -> np.ndarray | None:
-        """The angle from east to the first component at each of `places`, if there is one."""
-        request.forbid("vectors", f"{self.name} does not turn its vectors")
+        """The angle from east to the first component at each site, if there is one."""
+        if request.vectors != "earth":
+            request.forbid("vectors", f"the components of {item.label} have one meaning")
         return None
 
 

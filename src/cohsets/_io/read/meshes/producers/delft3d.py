@@ -1,6 +1,7 @@
 """Delft3D Flexible Mesh: map files in UGRID, with the velocity at the cells' centres."""
 
 import re
+from dataclasses import replace
 from typing import ClassVar
 
 from cohsets._io.read.files.store import Store, Variable
@@ -25,6 +26,14 @@ class Delft3d(Ugrid):
 
     def wrote(self, store: Store) -> bool:
         return any(u in store.variables for u, _ in self.velocities)
+
+    def tidied(self, store: Store) -> dict[str, Variable]:
+        """The projection is an EPSG code, 0 for none, beside attributes that only look like CF."""
+        variables, name = dict(store.variables), "projected_coordinate_system"
+        if name in variables and (code := variables[name].attribute("epsg")).isdigit():
+            mapping = replace(variables.pop(name), attrs={"epsg_code": f"EPSG:{code}"})
+            variables |= {name: mapping} if int(code) else {}
+        return variables
 
     def layer_axes(self, item: Variable, variables: base.Variables) -> dict[str, Variable]:
         for dim in filter(re.compile(r"mesh2d_nLayers|nmesh2d_layer", re.I).fullmatch, item.dims):

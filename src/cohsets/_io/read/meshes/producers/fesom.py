@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 from cohsets._errors import CohsetsError
+from cohsets._geometry.domain import lon_lat
 from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.grids.mesh import dot, east_and_north, unit_vectors
 from cohsets._io.read.meshes.producers import base
@@ -44,7 +46,7 @@ class Fesom(base.Producer):
         return None if levels is None else levels.numbers() - 1
 
     def turning(
-        self, item: Variable, files: Store, places: np.ndarray, request: Request, log: Log
+        self, item: Variable, files: Store, mesh: UnstructuredMesh, request: Request, log: Log
     ) -> np.ndarray | None:
         if not _is_rotated(item, files, request):
             return None
@@ -52,7 +54,7 @@ class Fesom(base.Producer):
             f"{item.name} follows FESOM's rotated coordinates, whose Euler angles the files do not "
             "give. Took the usual 50, 15, -90; --vectors earth takes it as eastward."
         )
-        east, north = east_and_north(*places)
+        east, north = east_and_north(*lon_lat(mesh.sites.T))
         pole = unit_vectors(*np.array(_POLE))
         return np.arctan2(-dot(east, pole), dot(north, pole))
 
