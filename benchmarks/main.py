@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import advection
+import meshes
 import processes
 import processor
 import psutil
@@ -34,6 +35,7 @@ FULL = QUICK | {
     "products": quality.short_step_products,
     "cluster": scaling.cluster,
     "region": reading.region,
+    "meshes": meshes.million_nodes,
     "record": scaling.record,
     "growth": scaling.growth,
 }
