@@ -85,7 +85,8 @@ class Courses:
             return np.asarray(here + share * domain.displacement(here, there))
         angle = (self.distances(here, there) / EARTH_RADIUS_KM).clip(1e-9)[:, None]
         start, end = domain.embed(here), domain.embed(there)
-        return domain.unembed(np.sin((1 - share) * angle) * start + np.sin(share * angle) * end)
+        between = np.sin((1 - share) * angle) * start + np.sin(share * angle) * end
+        return np.where(share == 0, here, domain.unembed(between))
 
     def carried(self, points: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Points after the motion that takes `start` to `end`: on the Earth, the least rotation."""

@@ -97,17 +97,20 @@ class Tracer:
             sums, shares = sums + weight * np.where(known, values, 0), shares + weight * known
         if not np.any(shares):
             return lambda points: np.full(points.shape[:-1], np.nan)
-        filled = self._grid.arranged(sums / np.where(shares, shares, 1))
         present = self._grid.arranged(shares > 0).astype(np.float32)
+        filled = self._grid.arranged(sums / np.where(shares, shares, 1))
+        gappy = np.where(present, filled, np.nan)
 
         def interpolate(points: np.ndarray) -> np.ndarray:
             inside, places = self._grid.locate(points.reshape(-1, points.shape[-1]))
-            total, cover = (
-                ndimage.map_coordinates(each, places, float, order=1, mode="nearest")
-                for each in (filled, present)
+            values = _linear(gappy, places)
+            beside = np.isnan(values)
+            cover = _linear(present, places[:, beside])
+            values[beside] = _linear(filled, places[:, beside]) / np.where(
+                cover >= 0.5, cover, np.nan
             )
             found = np.full(points.shape[:-1], np.nan)
-            found.reshape(-1)[inside] = total / np.where(cover >= 0.5, cover, np.nan)
+            found.reshape(-1)[inside] = values
             return found
 
         return interpolate
@@ -115,6 +118,10 @@ class Tracer:
     def covers(self, points: np.ndarray) -> bool:
         """Whether any of these points is on the field's grid."""
         return bool(len(self._grid.locate(points.reshape(-1, points.shape[-1]))[0]))
+
+
+def _linear(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return np.asarray(ndimage.map_coordinates(values, places, float, order=1, mode="nearest"))
 
 
 class _NearAxis:
