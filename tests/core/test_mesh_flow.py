@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from flows import swirl
+from mesh_layouts import SPIN, globe
 from scipy.spatial import Delaunay
+from scipy.spatial.transform import Rotation
 
 import cohsets as cs
+from cohsets._dynamics.unstructured import mesh as meshes
+from cohsets._dynamics.unstructured import windows
+from cohsets._geometry.domain import unit_vectors
 
 TIMES = np.linspace(0, 4, 5)
 PATCH = ((-3, 3), (-3, 3))
@@ -77,3 +82,15 @@ def test_parts_are_shared_and_pickle(flow):
     assert first is second
     assert first._fingerprint(TIMES, 0.1) == part._fingerprint(TIMES, 0.1)
     assert part._fingerprint(TIMES, 0.1) != flow._fingerprint(TIMES, 0.1)
+
+
+@pytest.mark.parametrize("start", [(179, 10), (30, 88), (-100, -70)])
+def test_windows_across_the_seam_and_at_the_poles(start, monkeypatch):
+    monkeypatch.setattr(meshes, "_MOST_NODES", 200)
+    monkeypatch.setattr(windows, "_FEWEST_CELLS", 16)
+    times = np.linspace(0, 4e5, 5)
+    flow = cs.read(globe(times))
+    assert flow._around([(x, x) for x in start], times).spacing[1] < flow.spacing[1] / 2
+    turns = Rotation.from_rotvec(np.outer(times, SPIN) / 6371e3)
+    found = unit_vectors(*flow.advect([start], flow.field.times, time_step=1e4)[:, 0].T).T
+    np.testing.assert_allclose(found, turns.apply(unit_vectors(*start)), atol=2e-3)

@@ -18,6 +18,7 @@ from scipy.spatial.transform import Rotation
 from cohsets._geometry.domain import lon_lat, unit_vectors
 
 SHAPE = (48, 44)
+SPIN = np.array([20.0, 10, 5])  # m/s at its own equator
 SPEED = {"units": "m s-1"}
 
 
@@ -231,6 +232,23 @@ def mpas(velocity, times, dual=False):
         "init.nc": xr.Dataset(mesh | table | depths, attrs={"on_a_sphere": "YES"}),
         "output.nc": xr.Dataset(fields, attrs={"config_calendar_type": "gregorian"}),
     }
+
+
+def tumbling(t, lon, lat):
+    """Solid rotation over both poles."""
+    motion = np.cross(SPIN, unit_vectors(lon, lat), axisb=0, axisc=0)
+    return [(motion * unit_vectors(*way)).sum(0) for way in ((lon + 90, 0 * lat), (lon, lat + 90))]
+
+
+def globe(times):
+    """Points spread evenly over the Earth, with no faces."""
+    k = np.arange(3000) + 0.5
+    lon, lat = lon_lat(unit_vectors(137.508 * k, np.degrees(np.arcsin(k / 1500 - 1))))
+    u, v = sample(tumbling, times, lon, lat)
+    return xr.Dataset(
+        {"u": (("time", "cell"), u), "v": (("time", "cell"), v)},
+        {"time": time_axis(times), "clon": ("cell", lon, EAST), "clat": ("cell", lat, NORTH)},
+    )
 
 
 MESHES = {

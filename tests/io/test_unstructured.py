@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from flows import DAY, ocean_dataset, ocean_eddy
-from layouts import EAST, NORTH, sample, time_axis
-from mesh_layouts import MESHES, centres, mixed, saved, triangles, ugrid
+from layouts import sample
+from mesh_layouts import MESHES, centres, globe, mixed, saved, triangles, tumbling, ugrid
 
 import cohsets as cs
-from cohsets._geometry.domain import lon_lat, unit_vectors
 
 TIMES = DAY * np.arange(7) + 3600
 PLACE = (14.6, 33.2)
@@ -149,12 +148,6 @@ def test_a_mesh_across_the_date_line():
     assert error(flow, velocity=lambda t, lon, lat: ocean_eddy(t, lon - 166, lat)) < 0.01
 
 
-def tumbling(t, lon, lat):
-    """Solid rotation over both poles."""
-    motion = np.cross([20, 10, 5], unit_vectors(lon, lat), axisb=0, axisc=0)
-    return [(motion * unit_vectors(*way)).sum(0) for way in ((lon + 90, 0 * lat), (lon, lat + 90))]
-
-
 def test_a_reduced_gaussian_grid(tmp_path):
     eccodes = pytest.importorskip("eccodes")
     with (tmp_path / "winds.grib").open("wb") as stream:
@@ -173,15 +166,9 @@ def test_a_reduced_gaussian_grid(tmp_path):
 
 
 def test_points_with_no_faces_must_cover_the_globe():
-    k = np.arange(3000) + 0.5
-    lon, lat = lon_lat(unit_vectors(137.508 * k, np.degrees(np.arcsin(k / 1500 - 1))))
-    u, v = sample(tumbling, TIMES, lon, lat)
-    data = xr.Dataset(
-        {"u": (("time", "cell"), u), "v": (("time", "cell"), v)},
-        {"time": time_axis(TIMES), "clon": ("cell", lon, EAST), "clat": ("cell", lat, NORTH)},
-    )
+    data = globe(TIMES)
     assert error(cs.read(data), velocity=tumbling) < 0.002
-    refused({"": data.isel(cell=np.hypot(lon, lat) > 30)}, "mesh file")
+    refused({"": data.isel(cell=np.hypot(data.clon, data.clat).values > 30)}, "mesh file")
 
 
 def set_corner(value):

@@ -50,7 +50,8 @@ class MeshFrames:
     def __getitem__(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Vectors, shape (sites, components), and which faces are dry."""
         with self._lock:
-            frame = self._kept[index] = self._kept.pop(index, None) or self._read(index)
+            frame = self._kept.pop(index) if index in self._kept else self._read(index)
+            self._kept[index] = frame
             while len(self._kept) > max(1, _KEPT_BYTES // sum(part.nbytes for part in frame)):
                 del self._kept[next(iter(self._kept))]
             return frame

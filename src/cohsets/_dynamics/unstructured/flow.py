@@ -113,9 +113,10 @@ class MeshFlow(ResampledFlow):
         if all(each == WHOLE for each in window):
             return self
         with self._parts_lock:
-            part, size = self._parts.pop((window, most), None) or (self._part(window, most), 0.0)
+            key = window, most
+            part, size = self._parts.pop(key) if key in self._parts else (self._part(*key), 0.0)
             nodes = math.prod(map(len, part.field.axes))
-            self._parts[window, most] = part, max(size, _BYTES_PER_NODE * nodes * frames)
+            self._parts[key] = part, max(size, _BYTES_PER_NODE * nodes * frames)
             while sum(size for _, size in list(self._parts.values())[:-1]) > _KEPT_BYTES:
                 del self._parts[next(iter(self._parts))]
             return part

@@ -106,11 +106,11 @@ class UnstructuredMesh:
 
     def is_tangled(self) -> bool:
         """Whether faces lie on top of each other over more than a hundredth of the extent."""
-        axes = tuple(np.linspace(*ends, _PROBES + 2)[1:-1] for ends in self._extent())
+        axes = tuple(np.linspace(low, high, _PROBES + 2)[1:-1] for low, high in self._extent())
         return self._search(axes, _PROBES**2 // 100)[3] > _PROBES**2 // 100
 
     def _search(self, axes: Axes, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        (x, y), near = axes, self._near([axis[[0, -1]] for axis in axes])
+        (x, y), near = axes, self._near([(axis[0], axis[-1]) for axis in axes])
         (lon, lat), wide, high = self._middles[:, near], self._half_widths[near], self._radii[near]
         rows = np.searchsorted(y, lat - high), np.searchsorted(y, lat + high, "right")
         west, faces, spans = lon - wide, [], []
@@ -151,5 +151,6 @@ class UnstructuredMesh:
             sides[0] *= math.cos(math.radians(np.clip(0, *extent[1])))
         step = max(self.resolution() / 2, math.sqrt(sides.prod() / _MOST_NODES))
         nx, ny = (4 * math.ceil(side / step / 4) for side in sides)
-        x = np.linspace(*extent[0], nx + 1)
-        return (x[:-1] if closed else x, np.linspace(*extent[1], ny + 1)), (closed, False)
+        (west, east), (south, north) = extent
+        x, y = np.linspace(west, east, nx + 1), np.linspace(south, north, ny + 1)
+        return (x[:-1] if closed else x, y), (closed, False)
