@@ -49,7 +49,9 @@ def test_contours_are_closed_and_whole_over_seams_and_poles(tmp_path, make, form
     apart = distance({"lon": lon, "lat": lat}, (atlas["longitude"], atlas["latitude"]), None)
     np.testing.assert_allclose(apart * KM_PER_DEGREE * 1e3 / atlas["effective_radius"], 1, error)
     np.testing.assert_allclose(lon[:, 0], lon[:, -1])
-    assert abs(lon - atlas["longitude"]).max() <= 180 and atlas["longitude"].min() >= 0
+    assert abs(lon - atlas["longitude"]).max() <= 180
+    for _, track in atlas["longitude"].groupby(atlas["track"]):
+        assert 0 <= track[0] < 360 and abs(np.diff(track)).max() < 180
 
 
 def test_refusals_change_nothing(stored, tmp_path):

@@ -64,7 +64,9 @@ def atlas(courses: Courses, polarity: str | None = None) -> xr.Dataset:
         order = order[kinds[rows[order]] == _SENSES[polarity]]
     rows, times = rows[order], times[order]
     numbers, centres = courses.sets[rows], courses.centres_at(rows, times)
-    centres[:, 0] %= 360
+    # A track starts from 0 to 360 degrees, and runs on through the seam.
+    firsts, lon = np.searchsorted(numbers, numbers), np.unwrap(centres[:, 0], period=360)
+    centres[:, 0] = lon - 360 * np.floor(lon[firsts] / 360)
     contours = courses.carried(
         _contours(courses, rows), courses.centres[rows, None], centres[:, None]
     )
@@ -72,7 +74,7 @@ def atlas(courses: Courses, polarity: str | None = None) -> xr.Dataset:
     clock = Clock(f"seconds {_EPOCH}", contents.clock.calendar)
     columns = {
         "track": numbers,
-        "observation_number": np.arange(len(rows)) - np.searchsorted(numbers, numbers),
+        "observation_number": np.arange(len(rows)) - firsts,
         "observation_flag": (times != courses.times[rows]).astype("i1"),
         "cyclonic_type": kinds[rows].astype("i1"),
         "time": on_clock(times, contents.clock, clock, "The result") / 86400,

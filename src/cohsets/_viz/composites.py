@@ -1,5 +1,6 @@
 """The picture of composites: a row of maps for each field, and a column for each polarity."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,4 +34,4 @@ def draw_composites(figure: Figure, composites: Sequence[xr.DataArray]) -> None:
         caption = shortened(printable(composite.attrs["long_name"]), 45)
         if (units := composite.attrs.get("units", "1")) != "1":
             caption += f" ({shortened(printable(units), 20)})"
-        figure.colorbar(image, ax=row).set_label(caption, parse_math=False)
+        figure.colorbar(image, ax=row).set_label(textwrap.fill(caption, 32), parse_math=False)
