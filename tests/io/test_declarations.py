@@ -88,6 +88,7 @@ def test_masks_of_faces_behind_the_centres(names):
     ("name", "values", "attrs"),
     [
         ("KMT", 30 * ~ISLAND, {}),
+        ("kind", 1 + ISLAND, {"flag_values": [1, 2, 4], "flag_meanings": "sea land lake"}),
         ("wet", 1.0 * ~ISLAND, {}),
         ("mask", 1 * ISLAND, {"long_name": "Land-sea mask: 0 = sea ; 1 = land"}),
     ],

@@ -13,6 +13,7 @@ import psutil
 import pytest
 import xarray as xr
 from layouts import LAYOUTS, cf_dataset, save, with_levels, with_times
+from small_fields import notes, refused
 
 from cohsets._errors import CohsetsError, CohsetsWarning
 from cohsets._io.read import read
@@ -28,17 +29,6 @@ def flow(t, lon, lat):
 
 def small(days=(0, 1, 2), lon=(0.0, 1, 2, 3, 4)):
     return cf_dataset(flow, DAY * np.array(days), np.array(lon), np.arange(10.0, 14))
-
-
-def notes(field):
-    return " ".join(field.provenance.notes)
-
-
-def refused(source, *words, **options):
-    with pytest.raises(CohsetsError) as caught:
-        read(source, **options)
-    for word in words:
-        assert word in str(caught.value)
 
 
 @pytest.mark.filterwarnings("error::cohsets.CohsetsWarning")
@@ -182,6 +172,7 @@ def test_land_masks_apply_to_currents_and_not_to_winds():
     assert np.isfinite(read(data).read(0)).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*too fast")
 def test_choice_among_velocities():
     data = small()
     data = data.assign(ubar=data.uo * 2, vbar=data.vo * 2, uo_err=data.uo * 0, vo_err=data.vo * 0)
@@ -314,6 +305,7 @@ def test_unstructured_mesh_is_named():
     refused(small().stack(node=["lat", "lon"]).reset_index("node"), "unstructured")
 
 
+@pytest.mark.filterwarnings("ignore:.*too fast")
 def test_many_files_are_read_from_threads_and_not_left_open(tmp_path, monkeypatch):
     for day in range(24):
         save(small([day]), tmp_path / f"{day}.nc")

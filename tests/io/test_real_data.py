@@ -19,6 +19,8 @@ from cohsets._io.read import read
         ("layouts/Arctic20*.nc", "u, v", 5, "2016-02-01T12:00:00"),
         ("layouts/roms", "u, v", 3, "2016-02-02T12:00:00"),
         ("layouts/nemo", "uoce, voce", 1, "0001-07-01"),
+        ("layouts/storm", "u, v", 64, "1996-01-05"),
+        ("layouts/Catarina_NCEP-R2.nc", "U_GRD_2_ISBL, V_GRD", 36, "2004-03-21"),
     ],
 )
 def test_fields(real_data, name, variables, steps, start):
@@ -75,3 +77,11 @@ def test_arctic_currents_follow_their_sea_surface(real_data):
         for options in ({"level": 50}, {"height": "zeta"})
     )
     assert abs(np.angle(np.nansum(model * derived.conj()), deg=True)) < 5
+
+
+def test_katrina_is_where_its_nest_then_lies(real_data):
+    from scipy.interpolate import RegularGridInterpolator
+
+    field = read(real_data / "layouts/wrf_moving_nest.nc")
+    wind = RegularGridInterpolator(field.axes, np.moveaxis(field.read(3), 0, -1))((-89, 25.5))
+    np.testing.assert_allclose(wind, (25, 13), atol=0.5)

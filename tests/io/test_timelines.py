@@ -81,8 +81,11 @@ def test_forecasts_along_two_dimensions():
     assert_same(read(data.assign_coords(time=("time", [0, DAY], issued(0)[2]))))
 
 
-def test_one_step_of_many_forecasts():
+@pytest.mark.parametrize("ncl", [False, True])
+def test_one_step_of_many_forecasts(ncl):
     data = currents().assign_coords(step=((), 24, HOURS))
+    if ncl:
+        data = changed(currents(), np.copy, forecast_time=24, forecast_time_units="hours")
     assert_same(read(data.assign_coords(time=("time", data.time.values - DAY, issued(0)[2]))))
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class _Cropped(Frames):
     nodes: Nodes
 
     def __call__(self, index: int) -> np.ndarray:
-        return self.read(index)[..., *np.ix_(*self.nodes)]
+        key: tuple[Any, ...] = (..., *np.ix_(*self.nodes))
+        return self.read(index)[key]
 
     def part(self, nodes: Nodes) -> Frames:
         return _Cropped(self.read, nested(self.nodes, nodes))

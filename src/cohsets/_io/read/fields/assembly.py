@@ -34,7 +34,7 @@ def read_field(sources: Sequence[Source], request: Request, log: Log) -> Velocit
     request.forbid("columns date_format decimal encoding", "the input is not a CSV file")
     recipe, height_recipe = _survey(sources, request, log)
     grid = make_grid(recipe, log)
-    height = height_recipe and _Height.beside(grid, height_recipe)
+    height = _Height.beside(grid, height_recipe) if height_recipe else None
     catalogues = _catalogue(sources, grid, height, request, log)
     scales, clock, length_units = settle_units(catalogues, grid.plane, request, log)
     times, places = shared_times(catalogues, clock, log)

@@ -78,7 +78,9 @@ def _land_value(mask: Variable) -> int | None:
     stated = re.search(r"\b([01]) ?[=:] ?land|land ?[=:] ?([01])\b", mask.text("long_name"))
     if stated and re.search("mask|lsm", mask.name.lower()):
         return int(stated[1] or stated[2])
-    if len(meanings) == 2 and "land" in meanings and set(meanings) & {"water", "sea", "ocean"}:
-        values = np.ravel(mask.attrs.get("flag_values", (0, 1)))
-        return int(values[meanings.index("land")]) if values.size == 2 else meanings.index("land")
+    if "land" in meanings and set(meanings) & {"water", "sea", "ocean"}:
+        values = np.ravel(mask.attrs.get("flag_values", ()))
+        if values.size == len(meanings):
+            return int(values[meanings.index("land")])
+        return meanings.index("land") if len(meanings) == 2 else None
     return None

@@ -31,7 +31,7 @@ class Screen:
     shore: tuple[float, ...] = ()
     """Land is what holds these values at the time being read, as where cells dry."""
     usual: float = np.inf
-    """The largest size of a component."""
+    """A bound on the size of a component."""
     fastest: float = np.inf
     """The speed in m/s that the medium should not exceed."""
     clipped: bool = False

@@ -1,5 +1,6 @@
 """Look at a sample of the stored values, for what their attributes do not tell."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,8 @@ def screen_archive(archive: Archive, log: Log) -> None:
 
     arrays = {index: archive.components(readings) for index, readings in samples.items()}
     usual = max(np.abs(np.nan_to_num(each)).max() for own in arrays.values() for each in own)
-    screen = Screen(usual=float(usual) or np.inf, clipped=clipped)
+    # Rounded up, so that stamps survive the addition of files to a record.
+    screen = Screen(usual=2.0 ** math.frexp(usual)[1] if usual else np.inf, clipped=clipped)
     if grid.zero_is_land:
         log.note("Took exact zeros for land, as NEMO writes it; add mesh_mask.nc to be sure.")
         screen = replace(screen, shore=(0.0,) * len(series))

@@ -43,7 +43,7 @@ class Slab:
 
     @property
     def times(self) -> Times | None:
-        return self.timeline and self.timeline.times
+        return self.timeline.times if self.timeline else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,8 @@ def find_timeline(
             first, last = (_spread(end, time.dims, sizes) for end in ends)
             times, spans = replace(times, values=(first + last) / 2), last - first
         issued = _issued(own, start, time, times, sizes)
+        if _is_start(time) and (ahead := _stated_lead(item)):
+            times, issued = replace(times, values=times.values + ahead), times.values
     version = np.array(0)
     if versions and sizes[versions[0]] > 1:
         log.note(f"Merged the versions along {versions[0]}, taking the first that has data.")
@@ -130,6 +132,12 @@ def _lead_times(lead: Variable, start: Variable | None, request: Request, log: L
             )
             return from_numbers(lead.numbers(), "hours", "", lead.label)
     return read_times(lead, request.time_units)
+
+
+def _stated_lead(item: Variable) -> float:
+    """Seconds since the forecast's start, which NCL gives as attributes if there is one step."""
+    count, unit = item.attribute("forecast_time"), item.text("forecast_time_units")
+    return int(count) * SECONDS_IN.get(unit, 0.0) if count.isdigit() else 0.0
 
 
 def _issued(

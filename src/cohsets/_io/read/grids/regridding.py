@@ -104,7 +104,8 @@ class Regridding:
         """For these nodes of the even grid, or for all."""
         nodes = nodes or tuple(np.arange(len(axis)) for axis in self.resample.axes)
         key = tuple(along.tobytes() for along in nodes)
-        self._cutouts[key] = self._cutouts.pop(key, None) or Cutout(self, nodes)
+        cutout = self._cutouts.pop(key) if key in self._cutouts else Cutout(self, nodes)
+        self._cutouts[key] = cutout
         while len(self._cutouts) > _CUTOUTS_KEPT:
             del self._cutouts[next(iter(self._cutouts))]
         return self._cutouts[key]
@@ -194,7 +195,7 @@ def _grid(recipe: Recipe, views: list[dict[str, Variable]], radar: bool, log: Lo
     size = 48 * len(layouts) * math.prod(shapes[0])
     require_memory(size, f"One time of {first.label}", "Cut out a region.")
 
-    resample = _resampler(recipe, items, planes, staggered, depth and depth[0], log)
+    resample = _resampler(recipe, items, planes, staggered, depth[0] if depth else None, log)
     if scalar and recipe.geostrophic:
         geostrophy.check_latitudes(resample.axes[1], first.label, log)
     medium = next(filter(None, (medium_of(item, views[0]) for item in items)), "")
@@ -226,7 +227,7 @@ def _resampler(
     log: Log,
 ) -> Rectilinear | Curvilinear:
     request, first, plane = recipe.request, items[0], planes[0]
-    target = recipe.target and recipe.target.axes
+    target = recipe.target.axes if recipe.target else None
     resample: Rectilinear | Curvilinear
     if plane.curved or recipe.moving:
         # A direction is a compass bearing, unless GRIB or the user says that it follows the grid.
