@@ -10,6 +10,7 @@ from cohsets._errors import CohsetsError
 from cohsets._io.write.contents import Contents
 from cohsets._result import Result
 from cohsets._viz import census
+from cohsets._viz.backdrops import available
 from cohsets._viz.framing import choose_views
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -142,3 +143,9 @@ def test_hundreds_of_sets_are_shown_as_a_census():
     ):
         with pytest.raises(CohsetsError, match=message):
             Result(make()).plot_census()
+
+
+@pytest.mark.parametrize(("seconds", "unit"), [(0.006, "second"), (7200, "hour")])
+def test_rates_suit_a_short_record(seconds, unit):
+    dataset = synthetic.build({"x": (0, 1, 4), "y": (0, 1, 4)}, [0, seconds], [])
+    assert available(Contents(dataset))[0].caption == f"FTLE (per {unit})"

@@ -17,6 +17,7 @@ SEQUENTIAL = LinearSegmentedColormap.from_list("plain", ["#6F86A8", "#9CC7BD", "
 SIGNED = LinearSegmentedColormap.from_list("signed", ["#7FA3C4", "#F5F5F3", "#CF9A7C"])
 _SAMPLED_TIMES = 5
 _MOST_MODES = 3
+_SECONDS = {"day": 86400.0, "hour": 3600.0, "second": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class Backdrop:
 
 def available(contents: Contents, most_modes: int | None = _MOST_MODES) -> list[Backdrop]:
     """The backdrops that the result holds, in order of preference."""
-    factor, per = (86400.0, " (per day)") if contents.clock.in_seconds else (1.0, "")
+    factor, per = _rate_unit(contents)
     frames = range(len(contents.times))
 
     def rate(name: str, frame: int) -> np.ndarray:
@@ -72,6 +73,15 @@ def available(contents: Contents, most_modes: int | None = _MOST_MODES) -> list[
         for k, n in list(enumerate(numbers))[:most_modes]:
             found.append(Backdrop(f"mode {n}", f"Mode {n}", partial(mode, k), frames, SIGNED))
     return found
+
+
+def _rate_unit(contents: Contents) -> tuple[float, str]:
+    """The longest unit of time that fits in the result, in the clock's numbers and in words."""
+    if not contents.clock.in_seconds:
+        return 1.0, ""
+    span = np.ptp([contents.dataset[f"window_{end}"].values for end in ("start", "end")])
+    name = next((name for name, size in _SECONDS.items() if size <= span), "second")
+    return _SECONDS[name], f" (per {name})"
 
 
 def choose_backdrop(view: MapView, name: str | None) -> Backdrop | None:
