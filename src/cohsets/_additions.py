@@ -68,6 +68,7 @@ def add_samples(
     with _adding(path, names) as (contents, staging):
         courses, tracers = Courses(contents), open_tracers(contents, inputs, variables, **options)
         table = sampling.samples_table(courses, tracers, times)
+        tracers = [tracer for tracer in tracers if (table["variable"] == tracer.name).any()]
         write_csv(table, contents, staging / "samples.csv")
         _keep_other_variables(staging.parent, staging / "samples.csv")
         if "composite" in extras:

@@ -151,11 +151,11 @@ class Inquiries:
     ) -> Tracer:
         from cohsets._science.tracers import open_tracers
 
-        first, *others = open_tracers(self._contents, source, variable, **options)
-        if others and not any_one:
-            names = ", ".join(tracer.name for tracer in (first, *others))
+        tracers = open_tracers(self._contents, source, variable, **options)
+        if len(tracers) > 1 and not any_one:
+            names = ", ".join(tracer.name for tracer in tracers)
             raise CohsetsError(f"There are several fields: {names}. Name one as the variable.")
-        return first
+        return max(tracers, key=lambda tracer: len(tracer.scalar.steps))
 
     def _with_dates(self, array: xr.DataArray) -> xr.DataArray:
         name = array.dims[0]

@@ -68,6 +68,22 @@ def test_a_set_over_the_pole_and_one_across_the_seam(form):
     assert (found["inside_cover"] == 1).all()
 
 
+def test_scenes_that_are_dated_only_by_their_attributes():
+    def scene(day):
+        ends = {"time_coverage_start": f"2006-01-{day:02}T00:00:00Z"}
+        ends["time_coverage_end"] = f"2006-01-{day + 10:02}T00:00:00.000Z"
+        return (
+            field(ramp, [day + 4], LON, LAT).isel(time=0, drop=True).to_dataset().assign_attrs(ends)
+        )
+
+    result = cs.Result(resolved(rings(count=1)))
+    with pytest.warns(cs.CohsetsWarning, match="in [56] of 7 rows"):
+        both, one = result.sample([scene(13), scene(3)]), result.sample(scene(13))
+    place = 3.5 - 5 / 6, -31.25
+    assert both["inside"][1] == pytest.approx(ramp(15, *place), abs=0.01)
+    assert one["inside"][1] == pytest.approx(ramp(17, *place), abs=0.01)
+
+
 def test_a_curvilinear_grid():
     i, j = np.meshgrid(np.arange(-60, 60.0), np.arange(-50, 50.0))
     coords = {"lon": (("j", "i"), 0.2 * i - 0.05 * j), "lat": (("j", "i"), 0.05 * i + 0.2 * j - 31)}

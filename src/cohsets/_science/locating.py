@@ -43,7 +43,7 @@ def located_table(
     texts = {"columns": columns, "coordinates": coordinates, "time_units": time_units}
     texts |= {"date_format": date_format, "decimal": decimal, "encoding": encoding}
     contents, log = courses.contents, Log()
-    points = read_points(source, Request(**texts), log)
+    points = read_points(source, len(contents.axes), Request(**texts), log)
     fixes, ndim = points.fixes, len(contents.axes)
     for note in log.notes:
         _log.info("Note: %s", note)
@@ -51,7 +51,7 @@ def located_table(
     positions = fixes.positions * length_factor(fixes.spherical, metres, contents, fixes.origin)
     if positions.shape[1] < ndim:
         raise CohsetsError(
-            f"The sets have {ndim} dimensions, and {fixes.origin} gives no z that varies. Add "
+            f"The sets have {ndim} dimensions, and {fixes.origin} gives no z. Add "
             "it, or name it as in --columns z=NAME."
         )
     times = on_clock(fixes.times.values, fixes.times.clock, contents.clock, fixes.origin)

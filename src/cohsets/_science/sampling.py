@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cohsets._errors import CohsetsError, warn
+from cohsets._io.read.request import listing
 from cohsets._runtime.progress import with_progress
 from cohsets._runtime.threads import thread_map
 from cohsets._science.calendars import no_shared_time
@@ -33,24 +34,38 @@ _log = logging.getLogger("cohsets")
 
 def samples_table(courses: Courses, tracers: Sequence[Tracer], times: str = "sets") -> pd.DataFrame:
     """A row per variable, set and time, with times as the clock's numbers."""
-    tables = []
+    tables, refusals = [], {}
     for tracer in tracers:
-        parts = []
-        for time, rows, centres, field in _visits(courses, tracer, times, None):
-            means = _means(Footprints(courses, rows), centres, field, tracer.spacing)
-            heading = {"set": courses.sets[rows], "time": time, "variable": tracer.name}
-            parts.append(pd.DataFrame(heading | dict(zip(_COLUMNS, means.T, strict=True))))
-        tables.append(pd.concat(parts).sort_values(["set", "time"], kind="stable"))
+        try:
+            tables.append(_samples(courses, tracer, times))
+        except CohsetsError as error:
+            if not tracer.scalar.optional:
+                raise
+            refusals[tracer.name] = error
+    if not tables:
+        raise next(iter(refusals.values()))
+    if refusals:
+        _log.info("Note: Left out %s; name one with --variable to see why.", listing(refusals))
     whole = pd.concat(tables, ignore_index=True)
-    if whole[["inside", "around"]].isna().all(axis=None):
-        raise CohsetsError(
-            f"{tracers[0].label} has only missing values in and around the sets. Check that it "
-            "covers them at their times, and that --level lies in the fluid."
-        )
     for name, blank in whole["inside"].isna().groupby(whole["variable"]):
         if blank.any():
             warn(f"{name} has no data inside the set in {blank.sum():,} of {len(blank):,} rows.")
     return whole
+
+
+def _samples(courses: Courses, tracer: Tracer, times: str) -> pd.DataFrame:
+    parts = []
+    for time, rows, centres, field in _visits(courses, tracer, times, None):
+        means = _means(Footprints(courses, rows), centres, field, tracer.spacing)
+        heading = {"set": courses.sets[rows], "time": time, "variable": tracer.name}
+        parts.append(pd.DataFrame(heading | dict(zip(_COLUMNS, means.T, strict=True))))
+    table = pd.concat(parts).sort_values(["set", "time"], kind="stable")
+    if table[["inside", "around"]].isna().all(axis=None):
+        raise CohsetsError(
+            f"{tracer.label} has only missing values in and around the sets. Check that it covers "
+            "them at their times, and that --level lies in the fluid."
+        )
+    return table
 
 
 def composite(

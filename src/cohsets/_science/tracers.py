@@ -67,9 +67,16 @@ class Tracer:
             if not self.times.size:
                 raise no_shared_time(self.label, self.all_times, contents)
             self._gaps = gap_ratios(self.times) > GAP
-            self._half_step = np.median(np.diff(self.times)) / 2 if len(self.times) > 1 else 0.0
+            self._half_step = self._usual_step(contents) / 2
             # Single precision blurs a model's times.
             self._half_step += 0.5 if contents.clock.dated else 1e-6 * np.abs(self.times).max()
+
+    def _usual_step(self, contents: Contents) -> float:
+        """A lone date stands for a day, or for less where reports come thick and fast."""
+        if self.times is not None and len(self.times) > 1:
+            return float(np.median(np.diff(self.times)))
+        day = np.min(np.diff(contents.times) / 2, initial=86400.0) * contents.clock.dated
+        return self.scalar.period or float(day)
 
     def weights(self, time: float) -> dict[int, float]:
         """Of the field's own times; none if it has no data then."""

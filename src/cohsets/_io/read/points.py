@@ -1,7 +1,7 @@
 """Floats, casts or stations: a time and a position on each row of a table, and whatever else."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from cohsets._io.read.files.sources import InMemory, Source, find_sources
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.tables.opening import TABLE_FORMATS, open_table
 from cohsets._io.read.text.dates import table_times
+from cohsets._io.read.text.numbers import read_numbers
 from cohsets._io.read.text.positions import read_positions
 from cohsets._io.read.times import Times
 from cohsets._io.read.tracks.cf import read_fixes
@@ -31,19 +32,21 @@ class Points:
     """False for arrays, whose `rows` lack the time and the position."""
 
 
-def read_points(source: Any, request: Request, log: Log) -> Points:
+def read_points(source: Any, ndim: int, request: Request, log: Log) -> Points:
     sources = find_sources(source, log)
     if len(sources) > 1:
         raise CohsetsError(f"POINTS names {len(sources):,} files. Give one, or join them first.")
-    read = _from_table if sources[0].format in TABLE_FORMATS else _from_arrays
-    points = read(sources[0], request, log)
+    if sources[0].format in TABLE_FORMATS:
+        points = _from_table(sources[0], ndim, request, log)
+    else:
+        points = _from_arrays(sources[0], request, log)
     fixes = points.fixes
     if fixes.spherical:
         fixes.positions[off_globe(fixes, np.isfinite(fixes.positions).all(axis=1), log)] = np.nan
     return points
 
 
-def _from_table(source: Source, request: Request, log: Log) -> Points:
+def _from_table(source: Source, ndim: int, request: Request, log: Log) -> Points:
     table = open_table(source, request, log)
     if "time" not in table.header.roles:
         raise CohsetsError(
@@ -51,8 +54,11 @@ def _from_table(source: Source, request: Request, log: Log) -> Points:
             "--columns time=NAME."
         )
     positions = read_positions(table, request, log, [])
+    if ndim == 3 and "z" in table.header.roles and len(positions.columns) == 2:  # all at one z
+        z = read_numbers(table, table.header.roles["z"][0], positions.mark)
+        positions = replace(positions, values=np.column_stack([positions.values, z]))
     placed = np.isfinite(positions.values).all(axis=1)
-    times: Times = table_times(table, placed, positions.mark, request, log)
+    times = table_times(table, placed, positions.mark, request, log)
     fixes = Fixes(table.name, None, times, positions.values, positions.spherical, positions.units)
     if isinstance(source, InMemory) and isinstance(source.dataset, pd.DataFrame):
         return Points(fixes, source.dataset)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from cohsets._io.read.fields.screening import is_usual_fill
 from cohsets._io.read.fields.series import Catalogue, Layout, Part
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Source, find_sources
-from cohsets._io.read.files.store import Variable
+from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.grids.coordinates import role
-from cohsets._io.read.grids.planes import find_plane
+from cohsets._io.read.grids.planes import Plane, find_plane
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.tables.opening import TABLE_FORMATS
+from cohsets._io.read.times import find_time, from_objects
 from cohsets._io.read.units import length_unit
 
 _ANCILLARY = re.compile(
@@ -42,6 +43,10 @@ class Scalar:
     clock: Clock
     steps: Sequence[tuple[Part, int]]
     water: np.ndarray | None
+    period: float | None = None
+    """The seconds that a time stands for, if the file says."""
+    optional: bool = False
+    """Whether it is one of all that the files hold, and was not asked for by name."""
 
     @property
     def name(self) -> str:
@@ -105,18 +110,20 @@ def read_scalars(
         for name, item in shared.items()
         if item.numeric and len(item.dims) >= ndim and item.dims != (name,) and not role(item)
     }
-    scalars, refusals = [], []
+    scalars, refusals = [], {}
     for name in _chosen(names, fields, where):
         try:
-            scalars.append(_scalar(name, holders, ndim, request, log))
+            scalars.append(replace(_scalar(name, holders, ndim, request, log), optional=not names))
         except CohsetsError as error:
             if names:
                 raise
-            refusals.append(error)
+            refusals[name] = error
     if not scalars:
-        raise refusals[0]
-    for refusal in refusals:
-        log.note(f"Left out a field: {refusal}")
+        raise next(iter(refusals.values()))
+    if refusals:
+        log.note(f"Left out {listing(refusals)}; name one with --variable to see why.")
+    if timeless := [scalar.name for scalar in scalars if scalar.times is None]:
+        log.note(f"Found no time for {listing(timeless)}, so the same values serve at all times.")
     return scalars
 
 
@@ -152,7 +159,7 @@ def _scalar(
         if 0 in item.shape:
             raise CohsetsError(f"{item.label} is empty. Check the selection that made it.")
         if ndim == 2:
-            plane = find_plane(item, None, variables, request, log)
+            plane = _plane(item, variables, request, log)
             layout, nodes = Layout(name, plane.dims, plane.markers), (plane.x, plane.y)
             spherical, metres = plane.spherical, plane.metres
         else:
@@ -160,10 +167,11 @@ def _scalar(
             layout = Layout(name, *[tuple(axis.name for axis in axes)] * 2)
             nodes, spherical = tuple(axis.numbers() for axis in axes), False  # type: ignore[assignment]
             metres = length_unit(request.coordinates or axes[0].units, axes[0].label)[1]
-        catalogue = Catalogue(layout)
+        catalogue, period = Catalogue(layout), None
         for source in holders[name]:
             with opened(source) as store:
-                catalogue.add(source, store.variables, request, log)
+                stamp, period = _coverage(store)
+                catalogue.add(source, stamp | store.variables, request, log)
         slab = catalogue.slabs[0]
         water = None  # A land mask hides an ocean model's zeros, but must not hide ozone.
         if spherical and medium_of(item, variables) == "sea":
@@ -184,7 +192,32 @@ def _scalar(
         catalogue.clock,
         [(catalogue.parts[part], step) for part, step in places[:, :2]],
         water,
+        period,
     )
+
+
+def _plane(item: Variable, variables: Mapping[str, Variable], request: Request, log: Log) -> Plane:
+    try:
+        return find_plane(item, None, variables, request, log)
+    except CohsetsError as error:
+        if "unstructured" not in str(error):
+            raise
+        raise CohsetsError(
+            f"{item.label} is on scattered points or an unstructured mesh, and fields are sampled "
+            "from grids. Interpolate it to one first, as with `cdo remapdis`."
+        ) from None
+
+
+def _coverage(store: Store) -> tuple[dict[str, Variable], float | None]:
+    """The middle and the length of a file that, like NASA's ocean colour, has only ACDD's dates."""
+    ends = [store.attrs.get(f"time_coverage_{end}") for end in ("start", "end")]
+    dims = {dim for item in store.variables.values() for dim in item.dims}
+    if not all(isinstance(end, str) for end in ends) or find_time(store.variables.values(), dims):
+        return {}, None
+    times = from_objects(np.array(ends, object), f"the attributes of {store.name}")
+    attrs, middle = times.clock.attrs | {"standard_name": "time"}, times.values.mean()
+    time = Variable("time", (), (), "f", attrs, lambda _: middle, store.name)
+    return {"time": time}, float(np.ptp(times.values))
 
 
 def _cartesian_axes(item: Variable, variables: Mapping[str, Variable], ndim: int) -> list[Variable]:
