@@ -148,6 +148,14 @@ def test_fills_and_stray_fixes_are_left_out(names, rows, value):
     assert "eft" in notes(tracks)
 
 
+def test_a_fill_among_the_times_is_left_out():
+    days = np.tile(DAYS, (8, 1)) - 9999.0 * (LON == 100)
+    dims, units = ("trajectory", "obs"), "days since 2011-03-13"
+    data = xr.Dataset({"lon": (dims, LON), "lat": (dims, LAT), "time": (dims, days)})
+    for source in (data, TRACKS.assign(time=days.ravel())):
+        np.testing.assert_array_equal(read(source, time_units=units).positions, TRUE[1:])
+
+
 def test_an_identifier_that_is_used_again_starts_a_new_track():
     lon = np.where(DAYS < 6, LON, LON[[7, 6, 5, 4, 3, 2, 1, 0]])
     tracks = read(TRACKS.assign(lon=lon.ravel()))

@@ -184,6 +184,7 @@ def without_lines(count):
         (plain, {"last": lambda text: text.replace("\n-5\t", "\n-9\t")}, "f11.txt.*different grid"),
         (plain, {"last": lambda text: text.replace("V[", "W[")}, "no column 'V"),
         (plain, {"names": ("a1.txt", "a2.txt", "b1.txt")}, "do not number one series"),
+        (lambda x, y, u, v: rows(x, y, 0 * x, u, v), {}, "no titles.*z=3,u=4,v=5"),
         (davis, {"last": without_lines(14)}, "f11.txt is truncated"),
         (insight, {"last": without_lines(1)}, "f11.txt is truncated"),
         (lambda *r: insight(*r).replace("F=POINT", "F=FEPOINT"), {}, "finite-element"),
@@ -215,6 +216,17 @@ def test_tecplot_zones_that_share_their_positions(tmp_path):
         text += rows(*ring(step)[2 * (step > 0) :])
     (tmp_path / "all.dat").write_text(text)
     assert_ring(read(tmp_path / "all.dat"))
+
+
+def test_a_volume_with_its_time_in_each_file(tmp_path):
+    for step in range(STEPS):
+        x, y, u, v = ring(step)
+        layers = (rows(0 * x + 2 * step, x, y, 0 * x + z, u, v, z * u) for z in range(4))
+        title = "t [ms]\tx [mm]\ty [mm]\tz [mm]\tu [m/s]\tv [m/s]\tw [m/s]\n"
+        (tmp_path / f"{'cab'[step]}.txt").write_text(title + "".join(layers))
+    field = read(tmp_path)
+    np.testing.assert_allclose(field.times, [0, 0.002, 0.004])
+    np.testing.assert_allclose(field.read(1)[2, :, :, 3], 3e3 * ring(1)[2].T, rtol=1e-6)
 
 
 def earth_table():

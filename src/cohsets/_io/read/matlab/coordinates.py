@@ -47,11 +47,14 @@ def find_coordinates(
     if spherical:
         found |= {"x": found["lon"], "y": found["lat"]}
     if not {"x", "y"} <= found.keys():
+        remedy = "Save the axes x and y with the velocity"
+        if len(space) >= 4:
+            remedy = "Name them, as in --columns x=NAME,y=NAME,time=NAME"
         raise CohsetsError(
-            f"{origin} has no coordinates that can be recognised. Name them, as in --columns "
-            f"x=NAME,y=NAME,time=NAME, from: {listing(space, 30)}."
+            f"{origin} has no coordinates that can be recognised among {listing(space, 30)}. "
+            f"{remedy}."
         )
-    roles = {role: found[role] for role in ("x", "y", "z", "time") if role in found}
+    roles: dict[str, str] = {role: found[role] for role in ("x", "y", "z", "time") if role in found}
     return roles, spherical if request.lonlat is None else request.lonlat
 
 

@@ -143,7 +143,8 @@ def _variables(
         sizes = listing(f"{name} is {' x '.join(map(str, space[name].shape))}" for name in names)
         raise CohsetsError(f"In {origin}, {sizes}. Save the components on one grid.")
     shape = tuple(size for size in space[names[0]].shape if size > 1)
-    nodes, along = {}, {}
+    nodes: dict[str, np.ndarray] = {}
+    along: dict[str, int] = {}
     for role, name in found.items():
         nodes[role], axis = nodes_of_coordinate(whole(space[name]), f"{name} in {origin}")
         along |= {} if axis is None else {role: axis}

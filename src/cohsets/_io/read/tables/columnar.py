@@ -70,7 +70,7 @@ def parquet_table(path: Path, request: Request) -> Table:
     about, attrs = _decoded(arrow.schema.metadata), [_decoded(f.metadata) for f in arrow.schema]
     # Parcels labels x and y as degrees on any mesh, and names the mesh apart.
     flat = about.get("parcels_grid_mesh", "").lower().startswith("flat")
-    declared = {}
+    declared: dict[str, str] = {}
     for title, own in zip(arrow.column_names, attrs, strict=True):
         role = _STANDARD_ROLES.get(own.get("cf_role") or own.get("standard_name", ""))
         if flat and role in ("lon", "lat"):
@@ -134,5 +134,5 @@ def _cells(column: Any) -> Cells:
         return column.to_numpy(np.float64, na_value=np.nan)
     values = column.to_numpy(object)
     if not missing.all() and hasattr(values[missing.argmin()], "calendar"):
-        return np.where(missing, None, values)
+        return np.where(missing, np.array(None), values)
     return ["" if gone else str(value).strip() for value, gone in zip(values, missing, strict=True)]

@@ -12,7 +12,7 @@ from cohsets._io.read.request import Request
 from cohsets._io.read.tables.columnar import columns_table
 from cohsets._io.read.text.table import Table
 
-_TITLE = re.compile(r"(Reference date|time period) +(\d{4})(..)(..)_(..)(\d\d| \d|)")
+_TITLE = re.compile(r"(Reference date|time period) +(\d{4})([ \d]\d)([ \d]\d)_([ \d]\d)([ \d]\d|)")
 _REFERENCE = ("ref_year", "ref_month", "ref_day", "ref_hour", "ref_min")
 _MISSING = -999
 """A parcel that has left the domain is at -999 or -999.99."""

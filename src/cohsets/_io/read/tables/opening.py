@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.files.sources import InMemory, Source
+from cohsets._io.read.files.sources import File, InMemory, Source
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.tables import davis, lagranto, tecplot
 from cohsets._io.read.tables.columnar import frame_table, parquet_table
@@ -24,6 +24,7 @@ def open_table(source: Source, request: Request, log: Log, in_series: bool = Fal
         request.forbid("encoding", f"{source.name} is not a text file")
     if isinstance(source, InMemory):
         return frame_table(source.dataset, source.name, request)
+    assert isinstance(source, File)
     source.check_unchanged()
     if source.format == "Parquet":
         return parquet_table(Path(source.path), request)
@@ -40,6 +41,15 @@ def open_table(source: Source, request: Request, log: Log, in_series: bool = Fal
         roles = {"x": "1", "y": "2", "u": "3", "v": "4"} | chosen
         if header := match_header(["0"] * count, roles):
             table = parse_table(text, name, header, separator, start, request.decimal)
+            if (
+                count > 4
+                and "u" not in chosen
+                and len(set(table.cells[2])) ** 2 < len(table.cells[2])
+            ):
+                raise CohsetsError(
+                    f"{name} has {count} columns with no titles, and the third is too even to be a "
+                    "velocity. Number them, as in --columns x=1,y=2,z=3,u=4,v=5."
+                )
             return Table(name, header, table.cells, table.lines, {}, producer=UNTITLED)
     raise _no_header(text, name, bool(chosen), numbers is not None)
 

@@ -71,7 +71,9 @@ def _zone(
     values = _values(_AFTER_DATA.split(body, 1)[0], name)
     sizes = [settings[key] for key in "IJK" if settings.get(key, "").isdigit()]
     nodes = math.prod(map(int, sizes)) if sizes else len(values) // max(len(own), 1)
-    if len(values) != nodes * len(own) or (shared and np.shape(previous)[1] != nodes):
+    if len(values) != nodes * len(own) or (
+        shared and previous is not None and previous.shape[1] != nodes
+    ):
         cause = "is truncated" if len(values) < nodes * len(own) else "is inconsistent"
         raise CohsetsError(
             f"{name} {cause}: a zone of {nodes:,} nodes and {len(own)} variables has "

@@ -155,7 +155,7 @@ def _describe(table: Table, stack: Stack, first: Rows, log: Log) -> None:
     log.facts["columns"] = listing(titles)
     if table.producer == UNTITLED:
         log.note("The columns have no titles, and are taken as x, y, u and v; see --columns.")
-    markers = listing(marker.title for marker in reader.markers)
+    markers = listing(f"the column {marker.title}" for marker in reader.markers)
     by = f"by {markers}" if reader.markers else "by being exactly zero"
     ignore = " Ignore the marks with --columns flag=none." * bool(reader.markers)
     if first.hidden.any() or first.rejected.any():

@@ -15,7 +15,7 @@ from cohsets._io.read.text.numbers import MISSING, bare, read_numbers
 from cohsets._io.read.text.table import Table
 from cohsets._io.read.text.zones import ZONE_NAME, to_utc
 from cohsets._io.read.times import EPOCH, Times, counted_times, from_objects
-from cohsets._io.read.tracks.plausibility import without_fills
+from cohsets._io.read.tracks.plausibility import without_time_fills
 
 _CLOCK = Clock(EPOCH, "proleptic_gregorian")
 _NUMBER = re.compile(r"[-+]?(\d+([,. ']\d{3})*([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -86,11 +86,7 @@ def _numeric_times(table: Table, mark: str, request: Request, log: Log) -> Times
         raise table.refusal(column, 0, f"is a number, not a date. {remedy}")
     if not units:
         log.note(f"The times in {name} are plain numbers. {remedy}")
-    values = read_numbers(table, column, mark)
-    # A time may well be 99 or 999, so only a negative or absurd one can be a fill.
-    suspect = (values < 0) | (values > 1e19)
-    if suspect.any():
-        values = np.where(suspect, without_fills(values, name, log), values)
+    values = without_time_fills(read_numbers(table, column, mark), name, log)
     return counted_times(values, units, table.calendar, table.name)
 
 

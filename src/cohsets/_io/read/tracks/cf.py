@@ -22,6 +22,7 @@ from cohsets._io.read.tracks.names import (
     identifiers,
     parse_columns,
 )
+from cohsets._io.read.tracks.plausibility import without_time_fills
 from cohsets._io.read.units import length_unit
 from cohsets._runtime.memory import require_memory
 
@@ -73,6 +74,9 @@ def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
     require_memory(size, f"The tracks in {store.name}", "Keep fewer tracks or times.")
     spread = _Spreader(x, counts)
     times = read_times(time, request.time_units)
+    if time.numeric:
+        known = np.isfinite(without_time_fills(time.numbers(), time.name, log))
+        times = replace(times, values=np.where(known, times.values, np.nan))
     times = replace(times, values=spread(times.values, time))
     spherical = request.lonlat
     if spherical is None:
@@ -80,7 +84,7 @@ def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
         spherical = spherical and not _is_flat(store)
     z = _vertical(variables, chosen, x)
     axes = [spread(item.numbers(), item) for item in (x, y, z) if item is not None]
-    units, vertical = "1", z and Vertical(z.name, z.units, axes[2])
+    units, vertical = "1", Vertical(z.name, z.units, axes[2]) if z else None
     if spherical:
         axes = [_degrees(axes[0], x), _degrees(axes[1], y)]
     else:

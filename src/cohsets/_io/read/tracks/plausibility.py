@@ -12,8 +12,10 @@ from cohsets._geometry.domain import Domain
 from cohsets._io.read.plausibility import fastest_speed
 from cohsets._io.read.request import Log
 
-_FILLS = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999)
-_FILLS += (999999, 32767, 32768, 2147483647, 1e10)
+_FILLS = (
+    *(99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999),
+    *(32767, 32768, 2147483647, 1e10),
+)
 _ABSURD = 1e19
 _LEAP = 10.0
 """A step leaps if it is this many times as fast as those around it, and as most steps of all
@@ -48,6 +50,12 @@ def without_fills(values: np.ndarray, owner: str, log: Log) -> np.ndarray:
             log.note(f"Took {fill:g} in {owner} to mean missing, and left those rows out.")
             values = np.where(values == fill, np.nan, values)
     return values
+
+
+def without_time_fills(values: np.ndarray, owner: str, log: Log) -> np.ndarray:
+    """A time may well be 99 or 999, so only a negative or absurd one can be a fill."""
+    suspect = (values < 0) | (values > _ABSURD)
+    return np.where(suspect, without_fills(values, owner, log), values) if suspect.any() else values
 
 
 def checked(table: TrackTable, medium: str, log: Log) -> TrackTable:
@@ -136,7 +144,7 @@ def _place(table: TrackTable, row: int) -> str:
 
 def _without_origin(table: TrackTable, log: Log) -> TrackTable:
     """A receiver with no fix reports 0, 0, often for so long that leaps are not rare."""
-    zero = ~table.positions.any(axis=1)
+    zero = np.count_nonzero(table.positions, axis=1) == 0
     if not zero.any() or zero.all():
         return table
     rest = table_of_rows(table, ~zero)
@@ -224,9 +232,9 @@ def _released_again(table: TrackTable, steps: _Steps, leaps: np.ndarray) -> np.n
 
 def _check_speeds(speeds: np.ndarray, medium: str) -> None:
     fastest = fastest_speed(medium)
-    if speeds.size and (usual := np.median(speeds)) > fastest:
+    if speeds.size and (fast := np.quantile(speeds, 0.9)) > fastest:
         what = "no current" if medium == "sea" else "no wind or current"
         warn(
-            f"The tracks typically move at {usual:.3g} m/s, which {what} does. Check the unit of "
+            f"The tracks often move at {fast:.3g} m/s, which {what} does. Check the unit of "
             "their times (--time-units, --date-format) and of their positions (--coordinates)."
         )
