@@ -55,7 +55,7 @@ def find(
     Whatever is left out is chosen from the data, and recorded in the result's `settings`.
 
     Args:
-        source: A path, folder, pattern or xarray Dataset, a list of them, or a `Dynamics`.
+        source: A path, folder, pattern, Dataset or DataFrame, a list of them, or a `Dynamics`.
         start: A date such as "2006-11-29", or a number for data without dates.
         duration: Such as "90d" or a timedelta, or a number for data without dates.
         region: Where sets start, as (west, east, south, north) or a (low, high) per axis. They
@@ -116,9 +116,9 @@ def read(source: Any, **options: Any) -> Dynamics:
     """Open velocity, sea-surface height or trajectories. Fields are read only when needed.
 
     Args:
-        source: A path, folder, pattern or xarray Dataset, or a list of them.
+        source: A path, folder, pattern, xarray Dataset or DataFrame, or a list of them.
         **options: `u`, `v`, `height`, `level`, `units`, `coordinates`, `time`, `time_units`,
-            `vectors`, `periodic`, `columns`, `date_format`, `decimal` and `encoding`, for
+            `vectors`, `periodic`, `columns`, `date_format`, `decimal`, `encoding` and `axes`, for
             whatever the files leave unsaid. The manual's page on inputs describes each.
     """
     _refuse_unknown(options, _READING)

@@ -30,7 +30,9 @@ app = typer.Typer(
 
 Inputs = Annotated[
     list[str],
-    typer.Argument(metavar="INPUT...", help="NetCDF, Zarr, GRIB or CSV files, or folders of them."),
+    typer.Argument(
+        metavar="INPUT...", help="NetCDF, Zarr, GRIB, MATLAB, Parquet or text; files or folders."
+    ),
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Folder of results.")]
 Keep = Annotated[
