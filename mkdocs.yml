@@ -21,5 +21,5 @@ nav:
   - index.md
   - Tutorials: [eddies.md, vortex.md, own-flow.md, cocycles.md]
   - Guides: [choosing.md, method.md, paper.md, scale.md]
-  - Reference: [inputs.md, meshes.md, tables.md, outputs.md, pictures.md, command-line.md, api.md, performance.md]
+  - Reference: [inputs.md, meshes.md, tables.md, outputs.md, pictures.md, science.md, command-line.md, api.md, performance.md]
   - contributing.md

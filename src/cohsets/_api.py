@@ -102,7 +102,7 @@ def track(
 def inspect(source: Any, **options: Any) -> str:
     """What was understood of the data, and the settings that `find` would choose or why it
     cannot run. The arguments are those of `find`."""
-    dynamics, chosen = _prepared(source, options)
+    dynamics, chosen = _prepared("find", source, options)
     lines = describe(time_reversed(dynamics) if dynamics._clock.backward else dynamics)
     try:
         lines += summary(settled(dynamics, chosen, False, Runner()))
@@ -175,7 +175,7 @@ def trajectories(
 
 
 def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None = None) -> Result:
-    dynamics, chosen = _prepared(source, options)
+    dynamics, chosen = _prepared(kind, source, options)
     cluster = [options.get(name) for name in ("client", "workers", "scheduler")]
     cache = options.get("cache")
     with contextlib.ExitStack() as stack:
@@ -206,7 +206,7 @@ def _refuse_unknown(options: dict[str, Any], known: set[str]) -> None:
         )
 
 
-def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
+def _prepared(kind: str, source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
     _refuse_unknown(options, _READING | _ANALYSIS | _SPAN | _RUNNING)
     reading = {k: v for k, v in options.items() if k in _READING and v is not None}
     values = {k: v for k, v in options.items() if k in _ANALYSIS and v is not None}
@@ -229,7 +229,9 @@ def _prepared(source: Any, options: dict[str, Any]) -> tuple[Dynamics, Options]:
         n: parse_time(options[n], clock) for n in ("start", "end") if options.get(n) is not None
     }
     backward = bool(options.get("backward"))
-    lengths = {name: values[name] for name in ("duration", "lead") if name in values}
+    # The windows of `track` lie within its record; that of `find` may reach beyond it.
+    names = ["duration"] if kind == "track" else ["duration", "window", "lead"]
+    lengths = {name: values[name] for name in names if name in values}
     values |= start_and_duration(dynamics, backward, **ends, **lengths)
     if "region" in values:
         values["region"] = parse_region(values["region"], domain.spherical, domain.ndim)

@@ -74,6 +74,8 @@ def test_turning_a_track_round_swaps_its_events_and_keeps_each_outline_with_its_
         (False, {"end": 8}, (2, 6)),
         (False, {"end": 8, "duration": 3}, (5, 3)),
         (False, {"start": 4, "end": 8}, (4, 4)),
+        (False, {"end": 8, "window": 4, "lead": 1}, (5, 3)),
+        (True, {"end": 10, "lead": 1}, "up to 11 is not within"),
         (True, {"duration": 3}, (None, 3)),
         (True, {"end": 8}, (-8, None)),
         (True, {"start": 4}, (-10, 6)),

@@ -12,6 +12,7 @@ def start_and_duration(
     start: float | None = None,
     end: float | None = None,
     duration: float | None = None,
+    window: float | None = None,
     lead: float = 0.0,
 ) -> dict[str, float | None]:
     """Those of the analysis, where None leaves the choice to the data.
@@ -22,13 +23,15 @@ def start_and_duration(
     (first, last), clock = dynamics.time_range, dynamics._clock
     if end is None and not backward:
         return {"start": start, "duration": duration}
+    if duration is None and window is not None and window > lead and None in (start, end):
+        duration = window - lead
     if start is not None and duration is not None:
         if end is not None and not math.isclose(end - start, duration, rel_tol=1e-5):
             raise CohsetsError("--start, --end and --duration disagree. Give two of them.")
         end = start + duration
     if end is None and start is None:
         if duration is not None and math.isfinite(last):
-            _check_within(dynamics, last - duration, last)
+            _check_within(dynamics, last - lead - duration, last)
         return {"start": None, "duration": duration}
     end = last - lead if end is None else end
     if math.isinf(end):
@@ -42,7 +45,7 @@ def start_and_duration(
             f"The start {clock.label(start)} is not before the end {clock.label(end)}. Give the "
             f"earlier time as --start and the later as --end{', with --backward too' * backward}."
         )
-    _check_within(dynamics, start, end)
+    _check_within(dynamics, start, end + lead * backward)
     return {
         "start": -min(end, last) if backward else start,
         "duration": None if start is None else duration or end - start,

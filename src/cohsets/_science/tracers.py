@@ -175,7 +175,7 @@ class _AxisNodes:
             highest = np.radians(max(-contents.axes[1].low, contents.axes[1].high))
             around = highest + north >= np.pi / 2
             east = np.pi if around else np.arcsin(np.sin(north) / np.cos(highest))
-            margins = np.degrees([east, north])
+            margins = np.degrees([east, north]).tolist()
         self._axes = [
             _NearAxis(*each, tracer.label)
             for each in zip(tracer.nodes, contents.axes, margins, strict=True)

@@ -158,14 +158,16 @@ def _scalar(
         item = variables[name]
         if 0 in item.shape:
             raise CohsetsError(f"{item.label} is empty. Check the selection that made it.")
+        nodes: tuple[np.ndarray, ...]
         if ndim == 2:
             plane = _plane(item, variables, request, log)
             layout, nodes = Layout(name, plane.dims, plane.markers), (plane.x, plane.y)
             spherical, metres = plane.spherical, plane.metres
         else:
             axes = _cartesian_axes(item, variables, ndim)
-            layout = Layout(name, *[tuple(axis.name for axis in axes)] * 2)
-            nodes, spherical = tuple(axis.numbers() for axis in axes), False  # type: ignore[assignment]
+            dims = tuple(axis.name for axis in axes)
+            layout, spherical = Layout(name, dims, dims), False
+            nodes = tuple(axis.numbers() for axis in axes)
             metres = length_unit(request.coordinates or axes[0].units, axes[0].label)[1]
         catalogue, period = Catalogue(layout), None
         for source in holders[name]:
