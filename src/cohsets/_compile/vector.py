@@ -147,10 +147,10 @@ class Kernel:
     A vector fills `registers` of the processor's; their independent work hides its latency.
     """
 
-    def __init__(self, dtype: Any, registers: int = 1, /, **arguments: str) -> None:
+    def __init__(self, dtype: Any, registers: float = 1, /, **arguments: str) -> None:
         self.real_bits = 8 * np.dtype(dtype).itemsize
         self.real = ir.FloatType() if self.real_bits == 32 else ir.DoubleType()
-        self.lanes = registers * 8 * vector_bytes() // self.real_bits
+        self.lanes = int(registers * 8 * vector_bytes()) // self.real_bits
         elements = {"real": self.real, "int16": INT16, "int32": INT32, "int64": INT64}
         types = [INT64 if k == "int" else _POINTER for k in arguments.values()]
         self._module = ir.Module()

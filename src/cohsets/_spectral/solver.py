@@ -13,7 +13,7 @@ from scipy import linalg
 from cohsets._compile.machine import aligned_empty
 from cohsets._compile.scalar import jit
 from cohsets._errors import CohsetsError
-from cohsets._operators.product import Product, block_width
+from cohsets._operators.product import Product, block_width, narrowest_width
 from cohsets._spectral.lanczos import lanczos_guess
 
 _DENSE_BELOW = 300
@@ -21,6 +21,7 @@ _MOST_PRODUCTS = 20_000
 _HIGHEST_DEGREE = 64
 _SINGLE_FROM = 1e-5
 _LANCZOS_FROM = 6  # entries for each number of a block; with fewer, its dense work outweighs them
+_CACHE_LINE = 16  # columns: costly products fetch as many anyway, and fewer converge more slowly
 _MOST_GROWTH = math.log(1e4)  # of the first column over the last, which float32 must still hold
 
 
@@ -41,6 +42,8 @@ def leading_singular(
     dtype = np.float32 if tolerance >= _SINGLE_FROM else np.float64
     epsilon = float(np.finfo(dtype).eps)
     operator.prepare()
+    if width < _CACHE_LINE and operator.entry_count >= _LANCZOS_FROM * size * _CACHE_LINE:
+        width = _CACHE_LINE
     block = np.random.default_rng(0).standard_normal((size, width), dtype=np.float32)
     degree, products, cleared = 2, 0, math.inf
     if operator.entry_count >= _LANCZOS_FROM * size * width:
@@ -60,13 +63,16 @@ def leading_singular(
             left = image[:, :count] / np.where(values > 0, values, 1)
             return values, block[:, :count].astype(float), left
         # Damp [0, cut], as strongly as rounding allows without losing the slowest columns.
+        # The spare columns of Lanczos's guess are good enough as they are.
+        busy = slice(width if cleared == math.inf else narrowest_width(count, np.float32))
         cut, cleared = max(min(squares[-1], cleared), epsilon * squares[0]), math.inf
         cut += 0.9 * min(residuals[-1], squares[count - 1] - cut)  # early estimates are too low
         growth = np.arccosh(np.maximum(2 * squares[:count] / cut - 1, 1)) + 1e-9
         needed = (np.log(3 * np.maximum(residuals / allowed, 1 / 3)) / growth).max()
         safe = _MOST_GROWTH / growth[0]
         degree = max(1, math.ceil(min(needed, safe, 3 * degree, _HIGHEST_DEGREE)))
-        block = _filtered(operator, block, squares / cut, remainder / float(cut), cut, degree)
+        scaled = squares[busy] / cut, remainder[:, busy] / float(cut)
+        block[:, busy] = _filtered(operator, block[:, busy], *scaled, cut, degree)
         products += degree
     raise CohsetsError(
         f"The leading {count} singular vectors did not converge (residual {residuals.max():.1e}): "

@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from cohsets._operators import panels
+from cohsets._operators.product import Product
+
+
+@pytest.mark.parametrize("shortest", [0, np.inf], ids=["in panels", "whole"])
+@pytest.mark.parametrize(("count", "dtype"), [(3, "f4"), (16, "f4"), (70, "f4"), (4, "f8")])
+def test_products_match_scipy_on_any_number_of_threads(count, dtype, shortest, monkeypatch):
+    monkeypatch.setattr(panels, "_SHORTEST", shortest)
+    monkeypatch.setattr("cohsets._operators.product._ENTRIES_PER_THREAD", 1000)
+    rng, shape = np.random.default_rng(0), (9000, 13001)
+    entries = rng.random(50_000), tuple(rng.integers(shape, size=(50_000, 2)).T)
+    matrix = sparse.csr_array(entries, shape)
+    product = Product([matrix])
+    for ours, theirs in ((product, matrix), (product.T, matrix.T)):
+        x = rng.random((theirs.shape[1], count), dtype)
+        monkeypatch.setenv("COHSETS_THREADS", "1")
+        alone = ours @ x
+        assert np.abs(alone - theirs @ x).max() < 30 * np.finfo(dtype).eps
+        monkeypatch.setenv("COHSETS_THREADS", "3")
+        assert np.array_equal(ours @ x, alone)
