@@ -1,11 +1,12 @@
-"""The fields that sets are shown over, at each reported time."""
+"""The flow at each reported time: the fields that sets are shown over, and how the sets turn."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cohsets._analysis.plan import Plan
-from cohsets._dynamics.tracks import Tracks
+from cohsets._analysis.tables import Rings
+from cohsets._dynamics.kinematics import kinematics
 from cohsets._geometry.grid import Grid
 from cohsets._operators.stretching import lyapunov_field, vorticity_field
 from cohsets._runtime.runner import Runner
@@ -16,7 +17,7 @@ _INSTANT = 0.05  # of a time step
 
 
 def backdrop_names(plan: Plan) -> list[str]:
-    if isinstance(plan.dynamics, Tracks):
+    if plan.dynamics._observed:
         return []
     return ["ftle"] + ["vorticity"] * (plan.grid.ndim == 2 and not plan.dynamics._discrete)
 
@@ -53,3 +54,25 @@ class BackdropJob:
             ends[1] = time + _INSTANT * np.sign(span) * min(plan.time_step, abs(span))
             fields["vorticity"] = vorticity_field(plan.dynamics, self.view, ends, plan.precision)
         return {name: field.astype(np.float32) for name, field in fields.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    time: float
+    outlines: Rings
+    centres: np.ndarray
+    areas: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class MotionJob:
+    plan: Plan
+
+    def key(self, piece: Motion) -> str | None:
+        ends = BackdropJob(self.plan, self.plan.grid)._ends(piece.time)
+        data = self.plan.dynamics._fingerprint(ends, self.plan.time_step)
+        return piece_key(data, "motion", piece.time, piece.outlines.vertices, piece.centres)
+
+    def compute(self, piece: Motion, runner: Runner) -> Arrays:
+        outlines = piece.outlines.by_row()
+        return kinematics(self.plan.dynamics, piece.time, outlines, piece.centres, piece.areas)

@@ -2,216 +2,208 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.backdrop import BackdropJob, backdrop_names
-from cohsets._analysis.findings import STORED_MODES, Findings
-from cohsets._analysis.plan import Plan
+from cohsets._analysis.backdrop import BackdropJob, Motion, MotionJob, backdrop_names
+from cohsets._analysis.doubts import MEANINGS
+from cohsets._analysis.findings import Overview
+from cohsets._analysis.overview import STORED_MODES, survey_grid
+from cohsets._analysis.plan import Plan, Window
+from cohsets._analysis.sections import NearMiss, Section
 from cohsets._analysis.spool import Spool, lazy_stack, whole_stack
+from cohsets._analysis.stored_area import StoredArea
+from cohsets._analysis.tables import Rings, event_table, miss_table, row_columns
 from cohsets._analysis.variables import attributes, axis_names
-from cohsets._analysis.view import View
-from cohsets._geometry.neighbours import boundary_weights, grown
+from cohsets._geometry.grid import Grid
+from cohsets._geometry.locate import LAND
 from cohsets._runtime.progress import stage
-from cohsets._runtime.runner import Runner
+from cohsets._runtime.runner import Runner, joined
 from cohsets._runtime.store import Arrays
-from cohsets._sets.family import CURVE_POINTS, Criteria
+from cohsets._sets import constants
+from cohsets._sets.candidate import Candidate
 from cohsets._sets.linking import Event
 
-_CHECKS = ("coherence", "purity", "retained", "control")
-_SHAPE = ("area", "radius", "boundary_length", "compactness", "rotation")
+_CURVE_POINTS = 64
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """The sets at one time."""
+class Collector:
+    """Sets have identities here, which `dataset` turns into numbers."""
 
-    identities: np.ndarray
-    members: Sequence[np.ndarray]
-    figures: Sequence[Sequence[float]]
-    """For each set: its coherence, purity, and what it and its controls retained."""
-    boxes: np.ndarray
-    modes: np.ndarray
+    def __init__(self, plan: Plan, mode_grid: Grid | None = None) -> None:
+        """`mode_grid` has the boxes that modes are given on; by default the survey's."""
+        self.plan, self.misses = plan, list[NearMiss]()
+        self._area, self._mode_grid = StoredArea(plan), mode_grid or survey_grid(plan)
+        self._frames: Any = Spool() if plan.tracking else []
+        self._windows: list[tuple[float, np.ndarray, np.ndarray]] = []
+        self._ratings: dict[int, tuple[float, np.ndarray]] = {}
 
-
-class Record:
-    def __init__(self, plan: Plan, criteria: Criteria) -> None:
-        self.plan, self.criteria, self.view = plan, criteria, View(plan)
-        self.frames: Any = Spool() if plan.tracking else []
-        self.windows: list[tuple[float, np.ndarray, np.ndarray]] = []
-        self.ratings: dict[int, tuple[float, np.ndarray]] = {}
-
-    def add_window(self, start: float, found: Findings) -> None:
-        # The backdrops and the stored settings take what the most demanding window needed.
-        step, precision = min(self.plan.time_step, float(found.time_step)), str(found.precision)
-        precision = max(self.plan.precision, precision)
-        self.plan = dataclasses.replace(self.plan, time_step=step, precision=precision)
-        self.windows.append((start, found.lost, found.singular_values))
-        self.include(found)
-
-    def include(self, found: Findings) -> None:
-        """The view holds every candidate, so that it is the same whichever are chosen."""
-        for proven in found.candidates:
-            self.view.include(np.concatenate(proven.family.members))
+    def add_window(self, window: Window, overview: Overview) -> None:
+        self._windows.append((window.start, overview.lost, overview.singular_values))
 
     def rate(self, identity: int, score: float, curve: np.ndarray) -> None:
-        self.ratings[identity] = score, curve.copy()
+        """`curve` has a row of areas and a row of coherences, as the threshold falls."""
+        padded = np.full((2, _CURVE_POINTS), np.nan)
+        kept = np.linspace(0, curve.shape[1] - 1, min(curve.shape[1], _CURVE_POINTS)).astype(int)
+        padded[:, : len(kept)] = curve[:, kept]
+        self._ratings[identity] = score, padded
 
-    def add_frame(self, frame: Frame) -> None:
-        self.frames.append(
-            {
-                "identities": np.asarray(frame.identities, int),
-                "members": np.concatenate([[], *frame.members]).astype(np.int32),
-                "ends": np.cumsum([len(boxes) for boxes in frame.members], dtype=int),
-                "figures": np.reshape(frame.figures, (-1, len(_CHECKS))),
-                "boxes": frame.boxes,
-                "modes": frame.modes,
+    def rescore(self, identity: int, score: float) -> None:
+        self._ratings[identity] = score, self._ratings[identity][1]
+
+    def rate_candidate(self, identity: int, candidate: Candidate, level: int) -> None:
+        curve = np.array([candidate.measure[0], candidate.figures[0]])
+        self.rate(identity, candidate.merits(self.plan.criteria)[level], curve)
+
+    def add_frame(
+        self,
+        identities: Sequence[int],
+        sections: Sequence[Section],
+        boxes: np.ndarray,
+        modes: np.ndarray,
+    ) -> None:
+        """The sets at the next reported time, and the modes (modes, boxes) on these boxes."""
+        members = np.concatenate([[], *(s.boxes for s in sections)]).astype(np.int32)
+        self._area.include(members)
+        columns = {f"row_{k}": v for k, v in row_columns(self.plan, sections).items()}
+        self._frames.append(
+            columns
+            | Rings.of([s.rings for s in sections]).arrays("outline")
+            | Rings.of([() if s.core is None else [s.core] for s in sections]).arrays("core")
+            | {
+                "identities": np.asarray(identities, int),
+                "members": members,
+                "owners": np.repeat(np.asarray(identities, int), [len(s.boxes) for s in sections]),
+                "boxes": boxes,
+                "modes": modes,
             }
         )
 
-    @stage("backdrops")
+    @stage("dataset")
     def dataset(
-        self, ranking: list[int], runner: Runner, events: Sequence[Event] | None = None
+        self,
+        ranking: Sequence[int],
+        runner: Runner,
+        events: Sequence[Event] | None = None,
+        more: dict[str, Any] | None = None,
     ) -> xr.Dataset:
-        """`ranking` has the identities to report, best first; they are numbered in that order."""
-        plan, view = self.plan, self.view.grid()
-        numbers = np.zeros(max(self.ratings, default=0) + 1, np.int32)
-        numbers[ranking] = np.arange(1, len(ranking) + 1)
-        names, fields = backdrop_names(plan), type(self.frames)()
-        backdrops = (
-            runner.map(BackdropJob(plan, view), list(plan.times), "Backdrops") if names else None
-        )
-        boxes, frames, rows = self.view.boxes(), self.frames, []
-        for index in range(len(plan.times)):
-            backdrop = next(backdrops) if backdrops else {}
-            fields.append(backdrop)
-            rows.append(self._rows(index, numbers, boxes, backdrop.get("vorticity")))
-        list(backdrops or ())
+        """`ranking` has the identities to report, best first; they are numbered in that order.
+        `more` has further variables, each as (dimensions, values)."""
+        plan = self.plan
+        known = [int(self._frames[k]["identities"].max(initial=0)) for k in range(len(plan.times))]
+        numbers = np.zeros(max(known) + 1, np.int32)
+        numbers[list(ranking)] = np.arange(1, len(ranking) + 1)
+        variables = self._rasters(numbers, runner) | self._rows(numbers, runner)
+        variables |= self._tables(ranking) | miss_table(plan, self.misses) | (more or {})
+        if events is not None:
+            variables |= event_table(events, numbers)
+        described = {
+            name: xr.Variable(dims, data, attributes(plan, name))
+            for name, (dims, data) in variables.items()
+        }
+        used = {word for words in set(variables["row_doubts"][1]) for word in words.split(";")}
+        return xr.Dataset(described, attrs=self._attrs(used))
 
-        def by_cell(keys: np.ndarray, values: np.ndarray, fill: float) -> np.ndarray:
-            by_box = np.full((*values.shape[:-1], plan.grid.size), fill, values.dtype)
-            by_box[..., keys] = values
-            return by_box[..., boxes.T]
+    def _rasters(self, numbers: np.ndarray, runner: Runner) -> dict[str, Any]:
+        plan, view, frames = self.plan, self._area.grid(), self._frames
+        names, fields = backdrop_names(plan), type(frames)()
+        if names:
+            for backdrop in runner.map(BackdropJob(plan, view), list(plan.times), "Backdrops"):
+                fields.append(backdrop)
+        centres, sizes = self._area.centres(), (plan.grid.size, self._mode_grid.size)
+        boxes, coarse = self._area.boxes().T, self._mode_grid.locate(centres).reshape(view.shape).T
 
         def label(index: int) -> np.ndarray:
-            frame = frames[index]
-            owners = np.repeat(numbers[frame["identities"]], np.diff(frame["ends"], prepend=0))
+            frame, by_box = frames[index], np.zeros(sizes[0], np.int32)
+            owners = numbers[frame["owners"]]
             order = np.argsort(-owners, kind="stable")[: (owners > 0).sum()]  # the best is last
-            return by_cell(frame["members"][order], owners[order], 0)
+            by_box[frame["members"][order]] = owners[order]
+            return by_box[boxes]
 
         def mode(index: int) -> np.ndarray:
-            frame = frames[index]
-            return by_cell(frame["boxes"], frame["modes"], np.nan)
+            frame, by_box = frames[index], np.full((STORED_MODES, sizes[1] + 1), np.nan, np.float32)
+            by_box[:, frame["boxes"]] = frame["modes"]
+            return by_box[:, coarse]
 
+        absent, cause = ~plan.dynamics._defined(centres, plan.times[0]), np.zeros(len(centres), int)
+        if absent.any():
+            cause[absent] = plan.dynamics._absence(centres[absent], plan.times[0])
         space, shape = axis_names(plan)[::-1], (len(plan.times), *view.shape[::-1])
         stack = lazy_stack if plan.tracking else whole_stack
-        land = ~plan.dynamics._defined(self.view.centres(), plan.times[0])
         variables: dict[str, Any] = {
             "label": (("time", *space), stack(label, shape, np.int32)),
             "mode": (
                 ("time", "rank", *space),
                 stack(mode, (shape[0], STORED_MODES, *shape[1:]), np.float32),
             ),
-            "land": (space, land.reshape(view.shape).T.astype(np.int8)),
             "time": ("time", plan.times),
             "rank": ("rank", np.arange(1, STORED_MODES + 1, dtype=np.int32)),
         }
+        for name, marked in (("land", cause == LAND), ("no_data", absent & (cause != LAND))):
+            variables[name] = (space, marked.reshape(view.shape).T.astype(np.int8))
         for name in names:
             layer = functools.partial(lambda name, index: fields[index][name].T, name)
             variables[name] = (("time", *space), stack(layer, shape, np.float32))
-        variables |= {name: (name, axis) for name, axis in zip(space[::-1], view.axes, strict=True)}
-        variables |= self._tables(ranking, np.concatenate(rows))
-        if events is not None:
-            variables |= _event_table(events, numbers)
-        described = {
-            name: xr.Variable(dims, data, attributes(plan, name))
-            for name, (dims, data) in variables.items()
-        }
-        return xr.Dataset(described, attrs=self._attrs(view._domain.periodic))
+        return variables | {n: (n, axis) for n, axis in zip(space[::-1], view.axes, strict=True)}
 
-    def _rows(
-        self, index: int, numbers: np.ndarray, boxes: np.ndarray, vorticity: np.ndarray | None
-    ) -> np.ndarray:
-        frame: Arrays = self.frames[index]
-        near = grown(self.plan.grid, frame["members"])
-        part, domain, rows = self.plan.grid._only(near), self.plan.grid._domain, []
-        links, walls = boundary_weights(part)
-        spin = np.zeros(len(near))
-        if vorticity is not None:
-            sums = np.bincount(boxes.ravel(), np.nan_to_num(vorticity).ravel(), self.plan.grid.size)
-            spin = sums[near] * part.measure / part._span
-        members = np.split(np.searchsorted(near, frame["members"]), frame["ends"])
-        for number, own, figures in zip(
-            numbers[frame["identities"]], members, frame["figures"], strict=False
+    def _rows(self, numbers: np.ndarray, runner: Runner) -> dict[str, Any]:
+        plan, names = self.plan, axis_names(self.plan)
+        tables: list[Arrays] = []
+        rings: dict[str, list[Rings]] = {"outline": [], "core": []}
+        motions = []
+        for index, time in enumerate(plan.times):
+            frame = self._frames[index]
+            own = numbers[frame["identities"]]
+            kept = np.flatnonzero(own)
+            table = {"row_set": own[kept], "row_time": np.full(len(kept), time)}
+            tables.append(table | {k: v[kept] for k, v in frame.items() if k.startswith("row_")})
+            for family, parts in rings.items():
+                parts.append(Rings.among(frame, family, len(own)).taken(kept))
+            centres = np.transpose([tables[-1][f"row_{name}"] for name in names])
+            motions.append(Motion(time, rings["outline"][-1], centres, tables[-1]["row_area"]))
+        for table, motion in zip(
+            tables, runner.map(MotionJob(plan), motions, "Turning"), strict=True
         ):
-            if number:
-                area, touched = part.measure[own].sum(), links[own]
-                length = walls[own].sum() + touched.data[~np.isin(touched.indices, own)].sum()
-                centre = domain.centroid(part.centres[own], part.measure[own])
-                compactness = min(domain.least_boundary(area) / max(length, 1e-300), 1)
-                shape = (
-                    area,
-                    domain.ball_radius(area),
-                    length,
-                    compactness,
-                    np.sign(spin[own].sum()),
-                )
-                rows.append([number, self.plan.times[index], *centre, *shape, *figures])
-        return np.reshape(rows, (-1, 2 + domain.ndim + len(_SHAPE) + len(_CHECKS)))
+            table |= {f"row_{name}": values for name, values in motion.items()}
+        rows = joined(tables)
+        order = np.lexsort((rows["row_time"], rows["row_set"]))
+        variables = {name: ("row", values[order]) for name, values in rows.items()}
+        for family, parts in rings.items() if plan.grid.ndim == 2 else ():
+            variables |= Rings.joined(parts).taken(order).variables(family, names)
+        return variables
 
-    def _tables(self, ranking: list[int], rows: np.ndarray) -> dict[str, Any]:
-        rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
-        columns = ("set", "time", *axis_names(self.plan), *_SHAPE, *_CHECKS)
-        types = {"set": np.int32, "rotation": np.int8}
-        starts, lost, spectra = zip(*self.windows, strict=True)
+    def _tables(self, ranking: Sequence[int]) -> dict[str, Any]:
+        starts, lost, spectra = zip(*self._windows, strict=True)
         spectrum = np.full((len(spectra), max(1, *map(len, spectra))), np.nan)
         for row, values in zip(spectrum, spectra, strict=True):
             row[: len(values)] = values
-        curves = np.reshape([self.ratings[i][1] for i in ranking], (-1, 2, CURVE_POINTS))
-        return {
-            f"row_{name}": ("row", values.astype(types.get(name, float)))
-            for name, values in zip(columns, rows.T, strict=True)
-        } | {
+        curves = np.reshape([self._ratings[i][1] for i in ranking], (-1, 2, _CURVE_POINTS))
+        losses = zip(("lost_edge", "lost_land", "lost_gap"), np.transpose(lost), strict=True)
+        return {name: ("window", shares) for name, shares in losses} | {
             "set": ("set", np.arange(1, len(ranking) + 1, dtype=np.int32)),
-            "score": ("set", np.array([self.ratings[i][0] for i in ranking], float)),
+            "score": ("set", np.array([self._ratings[i][0] for i in ranking], float)),
             "curve_area": (("set", "level"), curves[:, 0]),
             "curve_coherence": (("set", "level"), curves[:, 1]),
             "window_start": ("window", np.array(starts)),
             "window_end": ("window", np.array(starts) + self.plan.window),
             "singular_value": (("window", "index"), spectrum),
-            "lost_edge": ("window", np.array(lost)[:, 0]),
-            "lost_land": ("window", np.array(lost)[:, 1]),
         }
 
-    def _attrs(self, periodic: Sequence[bool]) -> dict[str, Any]:
+    def _attrs(self, doubts: set[str]) -> dict[str, Any]:
         plan, provenance = self.plan, self.plan.dynamics._provenance
-        criteria = {f"min_{name}": value for name, value in vars(self.criteria).items()}
         return {
-            "format_version": 1,
+            "format_version": 2,
             "kind": "track" if plan.tracking else "find",
             "title": plan.dynamics._name,
-            "settings": json.dumps(plan.settings() | criteria, default=lambda value: value.item()),
+            "settings": json.dumps(plan.settings(), default=lambda value: value.item()),
+            "constants": json.dumps(constants.table()),
+            "doubts": json.dumps({word: text for word, text in MEANINGS.items() if word in doubts}),
             "inputs": json.dumps(provenance.inputs),
             "notes": json.dumps(provenance.notes),
-            "periodic": json.dumps(periodic),
+            "periodic": json.dumps(self._area.grid()._domain.periodic),
         }
-
-
-def _event_table(events: Sequence[Event], numbers: np.ndarray) -> dict[str, Any]:
-    rows = sorted(
-        (event.time, numbers[event.track], event.kind, numbers[event.other])
-        for event in events
-        if numbers[event.track]
-    )
-    kinds = {"time": float, "set": np.int32, "kind": str, "other": np.int32}
-    return {
-        f"event_{name}": ("event", np.array([row[k] for row in rows], kind))
-        for k, (name, kind) in enumerate(kinds.items())
-    }

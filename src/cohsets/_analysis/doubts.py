@@ -1,24 +1,96 @@
 """Say when a result should not be believed, and why there is none."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
-from cohsets._analysis.findings import Findings
+from cohsets._analysis.findings import Finding
 from cohsets._analysis.plan import Plan
-from cohsets._dynamics.formula import Flow, Map
+from cohsets._analysis.sections import NearMiss
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
 from cohsets._operators.ulam import measure_step
 from cohsets._runtime.runner import Runner
-from cohsets._sets.family import LEAST_CONTRAST, Criteria
 
+MEANINGS = {
+    "forced": "It fails a criterion, and is reported only because --sets asks for it.",
+    "marginal": "It only just meets the criteria, so other settings or times may lose it.",
+    "unconfirmed": "Fresh points leave it more than its own did. Believe `retained`.",
+    "unstirred": "Blobs of its size nearby keep their fluid too. Use a longer window.",
+    "small": "Its radius is under one cell of the data, so it owes much to interpolation.",
+    "edge": "Fluid beside it reaches land or the end of the data, which may cut it off.",
+    "converging": "Its area shrinks by over a third: it is a sink, drained to another level.",
+    "diverging": "Its area grows by over a half: it is a source, fed from another level.",
+    "flickering": "Its track has a gap or a jump in size here: it is marginal for this window.",
+}
 _MUCH_LOST = 0.5
 _NEARLY_ALL = 0.9
 _OVERFITTED = 0.1
-_FEW_POINTS = 16
+_UNSTIRRED = 0.8
+_EXPOSED = 0.1
+_COMPRESSED = 1.5
+_MARGINAL = (0.97, 0.98, 0.9)  # of each criterion: about the noise in its figure
+_FEW_POINTS = 8
+_UNDEFORMED = 1.2
 _JUMP = 0.9
 _COARSE = 0.5  # boxes
+
+
+def doubts_of(plan: Plan, finding: Finding, level: int) -> tuple[str, ...]:
+    candidate, certificate, criteria = finding.candidate, finding.certificate, plan.criteria
+    assert certificate is not None
+    stricter = dataclasses.replace(
+        criteria,
+        **dict(
+            zip(vars(criteria), np.divide(list(vars(criteria).values()), _MARGINAL), strict=True)
+        ),
+    )
+    passes = candidate.attainment(criteria, level) >= 1
+    centre, growth = (
+        candidate.patch.centres[0],
+        candidate.measure[:, level] / candidate.measure[0, level],
+    )
+    spot = plan.region.domain.grown(
+        tuple(zip(centre, centre, strict=True)), candidate.radius(level) / plan.region.domain.unit
+    )
+    cell = plan.dynamics._resolution(spot) * plan.region.domain.unit
+    signs = {
+        "forced": not passes and not plan.tracking,
+        "marginal": (passes or plan.tracking) and stricter.attainment(candidate.figures).max() < 1,
+        "unconfirmed": not certificate.retained[-1, level]
+        > candidate.coherence[-1, level] - _OVERFITTED,
+        "unstirred": certificate.control[-1] > _UNSTIRRED,
+        "small": candidate.radius(level) < cell < np.inf,
+        "edge": candidate.exposure[level] > _EXPOSED,
+        "converging": passes and growth[-1] < 1 / _COMPRESSED,
+        "diverging": passes and growth[-1] > _COMPRESSED,
+    }
+    return tuple(word for word, seen in signs.items() if seen)
+
+
+def doubt_sets(plan: Plan, doubts: Sequence[Sequence[str]]) -> None:
+    """Warn of the doubts that matter most. `doubts` has the words of each reported set."""
+
+    def numbers(word: str) -> list[str]:
+        return [str(number) for number, own in enumerate(doubts, 1) if word in own]
+
+    def listed(names: list[str]) -> str:
+        return ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+
+    wanted = plan.options.sets
+    if failed := numbers("unconfirmed"):
+        warn(
+            f"Fresh test points do not confirm the coherence of set {listed(failed)}: believe "
+            "`retained`. More points or trajectories per box would bring the two together."
+        )
+    if weak := numbers("forced"):
+        warn(
+            f"Set{'s' * (len(weak) > 1)} {listed(weak)} would not count as coherent, and "
+            f"{'are' if len(weak) > 1 else 'is'} reported only because --sets asks for {wanted}."
+        )
+    if doubts and wanted and len(doubts) < wanted:
+        warn(f"Only {len(doubts)} separate sets were found, of the {wanted} that --sets asks for.")
 
 
 def doubt_plan(plan: Plan, runner: Runner) -> None:
@@ -43,24 +115,27 @@ def doubt_plan(plan: Plan, runner: Runner) -> None:
             )
 
 
-def doubt_findings(plan: Plan, lost: np.ndarray) -> None:
-    edge, land = lost
-    if isinstance(plan.dynamics, Flow | Map) and land > 0:
+def doubt_losses(plan: Plan, lost: np.ndarray) -> None:
+    edge, land, gap = lost
+    if land > 0 and not plan.gridded:
         warn(
             f"The formula gave NaN or infinity for {land:.2%} of the test points, which count as "
             "lost to land. Check it for divisions by zero and arguments out of range."
         )
-    if edge + land > _MUCH_LOST:
-        area = f"the boxes, which cover {plan.limits}," if plan.limits else "the data"
-        wider = " Larger boxes or a larger region cover more of the data." if plan.limits else ""
-        warn(
-            f"{edge:.0%} of the seeded mass left {area} and {land:.0%} met land or missing data, "
-            f"so sets that went there cannot be found. A shorter window loses less.{wider}"
+    if lost.sum() > _MUCH_LOST:
+        area = (
+            f"the part of the data that is followed, {plan.limits}" if plan.limits else "the data"
         )
-    if plan.sampling.count < _FEW_POINTS and not isinstance(plan.dynamics, Tracks):
+        ways = {f"left {area}": edge, "met land": land, "met a gap in the data": gap}
+        listed = " and ".join(f"{share:.0%} {way}" for way, share in ways.items() if share >= 0.005)
+        warn(
+            f"Of the seeded mass, {listed}, so sets that went there cannot be found. A shorter "
+            "window loses less."
+        )
+    if plan.sampling.count < _FEW_POINTS:
         warn(
             f"{plan.sampling.count} points per box make noisy matrices, in which chance patches "
-            f"look coherent. Use --points-per-box {_FEW_POINTS} or more."
+            f"look coherent. Use --points-per-box {_FEW_POINTS + (plan.grid.ndim == 2)} or more."
         )
 
 
@@ -74,32 +149,21 @@ def doubt_windows(plan: Plan, empty_starts: Sequence[float]) -> None:
         )
 
 
-def doubt_proof(pairs: Sequence[tuple[float, float]]) -> None:
-    """`pairs` has each set's coherence, and the share of fresh points that it retained."""
-    failed = [str(n) for n, (ours, fresh) in enumerate(pairs, 1) if not fresh > ours - _OVERFITTED]
-    if failed:
-        warn(
-            f"Fresh test points do not confirm the coherence of set {', '.join(failed)}: believe "
-            "`retained`. More points or trajectories per box would bring the two together."
-        )
-
-
-def explain_nothing(found: Findings, criteria: Criteria) -> None:
-    if not found.lost.sum() < _NEARLY_ALL:
+def explain_nothing(lost: np.ndarray, misses: Sequence[NearMiss]) -> None:
+    if not lost.sum() < _NEARLY_ALL:
         reason = "nearly all of the region's fluid leaves the data. Try a shorter window."
-    elif found.stretch < LEAST_CONTRAST:
+    elif misses and max(miss.section.figures["contrast"] for miss in misses) < _UNDEFORMED:
         reason = (
             "the flow hardly deforms anything in this time, so every patch keeps its shape and "
             "none stands out. Use a longer window."
         )
-    elif found.candidates:
-        best = max((c.family for c in found.candidates), key=lambda f: f.merit(criteria))
+    elif misses:
         reason = (
-            f"the best candidate has coherence {best.worst_coherence:.2f}, compactness "
-            f"{best.compactness:.2f} and contrast {best.contrast:.1f}, where "
-            f"{criteria.coherence:g}, {criteria.compactness:g} and {criteria.contrast:.1f} are "
-            "needed. Try another window or smaller boxes; --sets shows the best regardless."
+            f"the best candidate has {misses[0].reason}. Try another window, or lower that "
+            "criterion with its --min option; --sets shows the best regardless."
         )
     else:
-        reason = "the region is too narrow for its boxes. Use smaller ones, or a wider region."
+        reason = (
+            "no part of the region stays together at all. Try a shorter window or a wider region."
+        )
     warn(f"No coherent set was found: {reason}")

@@ -1,46 +1,47 @@
 """How long a plan will take and how much memory, roughly, before any of it is spent."""
 
 from cohsets._analysis.plan import Plan
-from cohsets._analysis.transports import FRESH_POINTS
-from cohsets._dynamics.gridded import GriddedFlow
+from cohsets._analysis.tiles import spacing_at
 from cohsets._dynamics.runge_kutta import STAGES
-from cohsets._dynamics.tracks import Tracks
 from cohsets._geometry.grid import BYTES_PER_CELL
 from cohsets._runtime.memory import format_bytes, require_memory
 from cohsets._runtime.threads import thread_count
 
 # Seconds on one core of a recent server; docs/performance.md has the measurements.
-_PER_STAGE = {"formula": 1e-9, "gridded": 6e-9, "polar": 14e-9}
-_PER_POINT_AND_TIME = 25e-9
-_PER_SEARCHED_BOX = 4.5e-4
-_BYTES_PER_BOX_AND_TIME = 600
-_BYTES_AT_REST = 350e6
+_PER_STAGE = {True: 3e-9, False: 1.5e-9}  # in data, most sets take longer steps than the plan's
+_POINTS_PER_NODE = 2.5  # of the lattice, for each test point in a box
+_PER_NODE = 25e-6
+_PER_CELL_AND_TIME = 0.4e-6
+_PER_BYTE_READ = 4e-9
+_BYTES_PER_NODE = 250
+_BYTES_PER_CELL_AND_TIME = 80
+_BYTES_AT_REST = 400e6
 
 
 def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     """Seconds and bytes."""
-    dynamics, start = plan.dynamics, plan.window_start(plan.times[0])
-    boxes, times = len(plan.seeds(start)), 5 if plan.tracking else len(plan.times)
-    windows = len({plan.window_start(time) for time in plan.times})
-    memory = _BYTES_AT_REST + boxes * times * _BYTES_PER_BOX_AND_TIME
-    memory += plan.grid.size * BYTES_PER_CELL
-    kind = "formula"
-    if isinstance(dynamics, GriddedFlow):
-        kind = "polar" if dynamics._splines.on_sphere else "gridded"
-        memory += dynamics.memory_for(start, start + plan.window)
+    dynamics, grid, start = plan.dynamics, plan.grid, plan.window_start(plan.times[0])
+    seeds, windows = plan.seeds(start), len({plan.window_start(time) for time in plan.times})
+    side = spacing_at(plan, plan.region.bounds) * grid._domain.unit
+    nodes = grid.measure[seeds].sum() / side**grid.ndim
+    held = dynamics._bytes_held(start, start + plan.window)
+    kept_times = 1 if plan.tracking else len(plan.times)
+    memory = _BYTES_AT_REST + held + nodes * _BYTES_PER_NODE + grid.size * BYTES_PER_CELL
+    memory += len(seeds) * kept_times * _BYTES_PER_CELL_AND_TIME
     per_point = 0.0
-    if plan.time_step and not isinstance(dynamics, Tracks):
+    if plan.time_step:
         stages = STAGES * plan.window / plan.time_step * (2 if plan.precision == "float64" else 1)
-        per_point = stages * _PER_STAGE[kind] + times * _PER_POINT_AND_TIME
-    per_box = (plan.sampling.count + FRESH_POINTS) * per_point + _PER_SEARCHED_BOX
-    return 2 + windows * boxes * per_box / (workers or thread_count()), memory
+        per_point = stages * _PER_STAGE[plan.gridded]
+    seconds = windows * nodes * (_POINTS_PER_NODE * plan.sampling.count * per_point + _PER_NODE)
+    seconds += len(seeds) * len(plan.times) * (per_point + _PER_CELL_AND_TIME)
+    reading = dynamics._bytes_held(start, plan.times[-1]) * _PER_BYTE_READ
+    return 1 + reading + seconds / (workers or thread_count()), memory
 
 
 def require_fit(plan: Plan) -> None:
-    boxes = len(plan.seeds(plan.window_start(plan.times[0])))
     require_memory(
         estimate(plan)[1],
-        f"Working with {boxes:,} boxes",
+        f"Working with {plan.grid.size:,} boxes",
         "Use larger boxes (--box-size), a smaller --region, or fewer times (--step).",
     )
 

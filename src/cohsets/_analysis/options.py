@@ -9,6 +9,8 @@ from cohsets._dynamics.step import PRECISIONS
 from cohsets._errors import CohsetsError
 from cohsets._operators.diffusion import check_diffusion
 
+METHODS = ("auto", "ulam", "laplacian", "oseledets")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -30,6 +32,7 @@ class Options:
     min_compactness: float | None = None
     min_contrast: float | None = None
     seed: int = 0
+    method: str = "auto"
 
     def __post_init__(self) -> None:
         for name in ("duration", "window", "step", "time_step"):
@@ -43,6 +46,7 @@ class Options:
         check_diffusion(self.diffusion)
         self._require("match", str, ("mass", "measure").__contains__, "must be mass or measure")
         self._require("precision", str, PRECISIONS.__contains__, f"must be one of {PRECISIONS}")
+        self._require("method", str, METHODS.__contains__, f"must be one of {', '.join(METHODS)}")
         if self.box_size is not None and self.boxes is not None:
             raise CohsetsError("Give --box-size or --boxes, not both.")
 

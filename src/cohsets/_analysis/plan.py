@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +13,40 @@ from cohsets._analysis import scales, trajectory_scales
 from cohsets._analysis.options import Options
 from cohsets._analysis.region import Region
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.sampling import Sampling
 from cohsets._runtime.runner import Runner
-from cohsets._sets.family import Criteria
+from cohsets._sets.criteria import Criteria
 
 _FEWEST_SEEDS = (8, 64, 512)
 _MOST_TIMES = 1_000_000
 _ROUGH_BOXES = 24
+_CHECKPOINTS = 5
+_POINTS_PER_BOX = {True: (100, 9, 8), False: (100, 36, 27)}  # data cost more than a formula
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    times: np.ndarray
+    """Where a family is judged: the reported times, and enough others to see it all through."""
+    reported: np.ndarray
+    """The times whose sets come from this window."""
+    rolling: bool
+
+    @property
+    def judged(self) -> slice:
+        """Of `times`: for `track` all, and for `find` the reported span."""
+        first, last = (self.times if self.rolling else self.reported)[[0, -1]]
+        return slice(self.index(first), self.index(last) + 1)
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    def index(self, time: float) -> int:
+        return int(np.abs(self.times - time).argmin())
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +62,29 @@ class Plan:
     window: float
     lead: float
     sampling: Sampling
+    length: float
+    """Of the flow's own eddies, in the last axis's units."""
     time_step: float = 0.0
     precision: str = "float64"
 
-    def seeds(self, time: float) -> np.ndarray:
+    def seeds(self, time: float, grid: Grid | None = None) -> np.ndarray:
         """The boxes of the region that have something to carry at this time."""
+        grid = grid or self.grid
         if isinstance(self.dynamics, Tracks):
-            return trajectory_scales.occupied_boxes(self.dynamics, self.region, self.grid, time)
-        return self.defined(self.region.boxes(self.grid), time)
+            return trajectory_scales.occupied_boxes(self.dynamics, self.region, grid, time)
+        boxes = self.region.boxes(grid)
+        return boxes[self.dynamics._defined(grid._only(boxes).centres, time)]
 
-    def defined(self, boxes: np.ndarray, time: float) -> np.ndarray:
-        return boxes[self.dynamics._defined(self.grid._only(boxes).centres, time)]
+    @property
+    def gridded(self) -> bool:
+        """Whether the velocity is data, with a resolution of their own."""
+        return bool(np.isfinite(self.dynamics._resolution(self.region.bounds)))
 
     @property
     def limits(self) -> Region | None:
-        """Where there are boxes, if that is less than the data cover."""
-        boxes, data = self.grid._domain, self.region.domain
-        cut = (boxes.extent < data.extent - self.grid.box_size).any()
-        return Region(data, boxes.bounds, given=False) if cut else None
+        """Where fluid is followed, if that is less than the data cover."""
+        held, data = self.dynamics._domain, self.region.domain
+        return Region(data, held.bounds, given=False) if held != data else None
 
     def window_start(self, time: float) -> float:
         """Of the window that reports `time`. Those at a record's ends report several times."""
@@ -63,10 +92,29 @@ class Plan:
             return float(max(self.times[0] - self.lead, self.dynamics.time_range[0]))
         return float(max(self.times[0], min(time - self.lead, self.times[-1] - self.window)))
 
-    def criteria(self, standard: Criteria) -> Criteria:
-        names = [field.name for field in dataclasses.fields(Criteria)]
-        given = {name: getattr(self.options, f"min_{name}") for name in names}
-        return dataclasses.replace(standard, **{k: v for k, v in given.items() if v is not None})
+    def windows(self) -> list[Window]:
+        groups = {
+            s: np.array(list(ts)) for s, ts in itertools.groupby(self.times, self.window_start)
+        }
+        starts = [*groups, self.window_start(self.times[-1])]
+        return [self._window(s, groups[s], after) for s, after in itertools.pairwise(starts)]
+
+    def _window(self, start: float, reported: np.ndarray, following: float) -> Window:
+        if self.dynamics._discrete:
+            return Window(start + np.arange(self.window + 1), reported, self.tracking)
+        times = reported
+        # A track's sets are handed on at the next window's start.
+        regular = start + np.linspace(0, self.window, _CHECKPOINTS)[1:-1]
+        for extra, gap in (([start, start + self.window, following], 1e-6), (regular, 0.1)):
+            for time in extra:
+                if np.abs(times - time).min() > gap * self.window:
+                    times = np.union1d(times, time)
+        return Window(self.dynamics._checked_times(times), reported, self.tracking)
+
+    @property
+    def criteria(self) -> Criteria:
+        given = {name: getattr(self.options, f"min_{name}") for name in vars(Criteria())}
+        return Criteria(**{name: value for name, value in given.items() if value is not None})
 
     def settings(self) -> dict[str, Any]:
         """Every setting, spelled so that it can be given again."""
@@ -75,20 +123,26 @@ class Plan:
         def span(value: float) -> Any:
             return clock.format_duration(value) if clock.in_seconds else float(value)
 
-        stepped = not (isinstance(self.dynamics, Tracks) or self.dynamics._discrete)
-        return dataclasses.asdict(self.options) | {
-            "start": clock.format(self.times[0]) if clock.dated else float(self.times[0]),
-            "duration": span(self.times[-1] - self.times[0]),
-            "window": span(self.window),
-            "lead": span(self.lead),
-            "step": span(self.times[1] - self.times[0]),
-            "region": np.ravel(self.region.bounds).tolist() if self.region.given else None,
-            "box_size": sides[0] if len(set(sides)) == 1 else sides,
-            "boxes": None,
-            "points_per_box": None if isinstance(self.dynamics, Tracks) else self.sampling.count,
-            "time_step": span(self.time_step) if stepped and self.time_step else None,
-            "precision": self.precision,
-        }
+        # In data each set has a step of its own, unless one is given.
+        stepped = (self.options.time_step or not self.gridded) and not self.dynamics._discrete
+        criteria = {f"min_{name}": value for name, value in vars(self.criteria).items()}
+        return (
+            dataclasses.asdict(self.options)
+            | criteria
+            | {
+                "start": clock.start_of(self.times),
+                "duration": span(self.times[-1] - self.times[0]),
+                "window": span(self.window),
+                "lead": span(self.lead),
+                "step": span(self.times[1] - self.times[0]),
+                "region": np.ravel(self.region.bounds).tolist() if self.region.given else None,
+                "box_size": sides[0] if len(set(sides)) == 1 else sides,
+                "boxes": None,
+                "points_per_box": None if self.dynamics._observed else self.sampling.count,
+                "time_step": span(self.time_step) if stepped and self.time_step else None,
+                "precision": self.precision,
+            }
+        )
 
 
 def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
@@ -99,40 +153,47 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
             f"{dynamics._name} has only one time step, and coherence is about how fluid moves "
             "between times. Give a file with several times, or several files."
         )
-    spacing = dynamics.spacing[0] if isinstance(dynamics, GriddedFlow) else 0.0
-    region = Region.within(dynamics._domain, options.region, spacing * dynamics._domain.spherical)
+    domain, spacing = dynamics._domain, dynamics._resolution(dynamics.bounds)
+    gridded = bool(np.isfinite(spacing))
+    region = Region.within(domain, options.region, spacing if gridded and domain.spherical else 0)
     lead = 0.0 if tracking else options.lead or 0.0
     start = _start(dynamics, options, lead)
     if options.duration is not None:
         dynamics._checked_times([start, start + options.duration])
-    if options.box_size is not None or options.boxes is not None:
-        grid = region.grid(dynamics, region.box_size_for(options.box_size, options.boxes))
+    given = options.box_size is not None or options.boxes is not None
+    size = region.box_size_for(options.box_size, options.boxes) if given else None
 
     earliest = max(start - lead, first)
-    measured = scales.Scales.measure(dynamics, region, earliest)
-    if options.box_size is None and options.boxes is None:
-        if isinstance(dynamics, Tracks):
-            size = trajectory_scales.default_box_size(dynamics, region, earliest)
-        else:
-            size = scales.default_box_size(dynamics, region, measured, tracking)
-        grid = region.grid(dynamics, size)
-    if isinstance(dynamics, GriddedFlow):
-        dynamics = dynamics.within(grid._domain, earliest)
+    measured = scales.Scales.measure(
+        dynamics._within(region.bounds, earliest, earliest), region, earliest
+    )
+    if size is None and isinstance(dynamics, Tracks):
+        size = trajectory_scales.default_box_size(dynamics, region, earliest)
+    elif size is None:
+        size = scales.default_box_size(dynamics, region, measured, tracking)
 
     def stirring_time(longest: float) -> float:
         if isinstance(dynamics, Tracks):
             return trajectory_scales.default_window(dynamics, start, longest)
-        points = Grid(region.bounds, [_ROUGH_BOXES] * grid.ndim).centres
-        points = points[dynamics._defined(points, start)]
-        return scales.default_window(dynamics, measured, points, start, longest, runner)
+        points = Grid(region.bounds, [_ROUGH_BOXES] * domain.ndim).centres
+        near = dynamics._within(region.bounds, start, start + min(longest, measured.window))
+        points = points[near._defined(points, start)]
+        return scales.default_window(near, measured, points, start, longest, runner)
 
     schedule = _rolling if tracking else _single
     times, window, lead = schedule(dynamics, options, start, stirring_time)
-    sampling = Sampling.checked(grid.ndim, options.points_per_box, "midpoint")
-    plan = Plan(dynamics, options, tracking, region, grid, times, window, lead, sampling)
+    dynamics._checked_times([earliest, max(times[-1], earliest + window)])
+    held = dynamics._within(region.bounds, earliest, max(times[-1], earliest + window))
+    grid, count = region.grid(held, size), options.points_per_box
+    count = (
+        _POINTS_PER_BOX[gridded][domain.ndim - 1] if count is None else count
+    )
+    sampling = Sampling.checked(domain.ndim, count, "midpoint")
+    plan = Plan(
+        held, options, tracking, region, grid, times, window, lead, sampling, measured.length
+    )
     begin = plan.window_start(start)
-    dynamics._checked_times([begin, begin + window])
-    if isinstance(dynamics, GriddedFlow) and options.time_step is None:
+    if gridded and options.time_step is None:
         scales.require_plausible(measured, window)
     if dynamics._discrete and lead % 1:
         raise CohsetsError(f"A map has whole-number times, so --lead cannot be {lead:g}.")

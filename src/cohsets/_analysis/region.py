@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.formula import Flow, Map
-from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.grid import Grid, require_cells
 
 _SURROUNDING_CELLS = 2e6
-_TEMPERATE, _SUBPOLAR, _POLAR = 50, 75, 85  # latitudes
+_POLAR = 85  # latitude
 
 
 @dataclass(frozen=True)
@@ -65,10 +63,7 @@ class Region:
         return np.diff(self.bounds)[:, 0]
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        offset = points - np.array(self.bounds)[:, 0]
-        periods = self.domain.periods
-        offset = np.where(periods, offset % np.where(periods, periods, 1), offset)
-        return np.asarray(((offset >= 0) & (offset <= self.extent)).all(axis=-1))
+        return self.domain.holds(self.bounds, points)
 
     def box_size_for(self, size: Any, boxes: Any) -> np.ndarray:
         """Sides along each axis, from a size or from a number of boxes across the region."""
@@ -88,8 +83,8 @@ class Region:
         """Boxes wherever sets may go, lined up with the region."""
         domain, bounds, shape = self.domain, [], []
         with np.errstate(over="ignore"):
-            if isinstance(dynamics, GriddedFlow):
-                domain = self._surroundings(box_size)
+            if np.isfinite(dynamics._resolution(self.bounds)):
+                domain = self._surroundings(dynamics._domain, box_size)
             require_cells(np.maximum(domain.extent / box_size, 1))
         for axis, side in enumerate(box_size):
             (first, last), (low, high) = domain.bounds[axis], self.bounds[axis]
@@ -104,15 +99,14 @@ class Region:
                 shift = low - side * ((count - round((high - low) / side)) // 2) - first
                 moved = domain.spherical or low < first or high > last
                 first, last = (first + shift, last + shift) if moved else (first, last)
-            elif fits and not isinstance(dynamics, Flow | Map):
+            elif fits and (dynamics._observed or np.isfinite(dynamics._resolution(self.bounds))):
                 (first, last), count = aligned, int(before + after)
             bounds.append((first, last))
             shape.append(count)
         return Grid(bounds, shape, periodic=domain.periodic, spherical=domain.spherical)
 
-    def _surroundings(self, box_size: np.ndarray) -> Domain:
-        """The whole domain, unless a small region's boxes would make millions of it."""
-        domain = self.domain
+    def _surroundings(self, domain: Domain, box_size: np.ndarray) -> Domain:
+        """The whole of `domain`, unless a small region's boxes would make millions of it."""
         reach = np.maximum(_SURROUNDING_CELLS ** (1 / domain.ndim) * box_size, 3 * self.extent)
         if (domain.extent / box_size).prod() <= _SURROUNDING_CELLS:
             return domain
@@ -121,8 +115,6 @@ class Region:
         near = np.where(np.c_[list(domain.periodic)], near, near.clip(whole[:, :1], whole[:, 1:]))
         if not domain.spherical:  # a cut-out of a periodic axis would not know that it wraps
             cut &= ~np.array(domain.periodic)
-        elif cut[0] and np.abs(self.bounds[1]).max() <= _TEMPERATE:
-            near[1], cut[1] = near[1].clip(-_SUBPOLAR, _SUBPOLAR), True
         elif np.abs(near[1]).max() > _POLAR:  # flow over a pole reaches every longitude
             cut[0] = False
         return Domain.checked(

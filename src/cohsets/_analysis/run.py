@@ -10,6 +10,7 @@ from cohsets._analysis.doubts import doubt_plan
 from cohsets._analysis.estimate import described, estimate, require_fit
 from cohsets._analysis.find import find
 from cohsets._analysis.options import Options
+from cohsets._analysis.paper import oseledets_sets
 from cohsets._analysis.plan import Plan, make_plan
 from cohsets._analysis.track import track
 from cohsets._dynamics.base import Dynamics
@@ -53,6 +54,7 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     flags = [
         f"--{n.replace('_', '-')} {written(settings[n])}" for n in names if settings[n] is not None
     ]
+    flags += ["--backward"] * plan.dynamics._clock.backward
     followed = f"; fluid is followed within {plan.limits}" if plan.limits else ""
     return [
         ("settings", " ".join(flags).replace("T00:00:00", "")),
@@ -69,7 +71,8 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
             _log.info("%s: %s", name.capitalize(), value)
         doubt_plan(plan, runner)
-        dataset = (track if tracking else find)(plan, runner)
+        paper = options.method == "oseledets"
+        dataset = (oseledets_sets if paper else track if tracking else find)(plan, runner)
     if runner.store.reused:
         _log.info("Reused %d finished pieces from %s", runner.store.reused, runner.store.folder)
     return dataset.assign_attrs(warnings=json.dumps(doubts))

@@ -9,7 +9,6 @@ import numpy as np
 from cohsets._analysis.region import Region
 from cohsets._clock import Clock
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
 from cohsets._runtime.runner import Runner
@@ -18,7 +17,7 @@ from cohsets._runtime.store import piece_key
 _BOXES_PER_LENGTH = 5  # so about ten along an eddy's radius
 _BOXES_PER_NODE = 2.5  # finer boxes would resolve the interpolation and not the data
 _FEWEST_BOXES = (100, 6_000, 14_000)
-_MOST_BOXES, _MOST_BOXES_PER_WINDOW = 100_000, 40_000
+_MOST_BOXES, _MOST_BOXES_PER_WINDOW = 700_000, 170_000
 _FORMULA_BOXES = (200, 7_200, 22_000)
 _TURNOVERS = 20
 _IMPLAUSIBLE = 1000  # turnovers
@@ -95,6 +94,12 @@ def require_plausible(scales: Scales, window: float) -> None:
         )
 
 
+def formula_box_size(extent: np.ndarray) -> np.ndarray:
+    """A formula's axes may be in unrelated units, so none gets fewer than 16 boxes."""
+    ndim = len(extent)
+    return np.minimum((extent.prod() / _FORMULA_BOXES[ndim - 1]) ** (1 / ndim), extent / 16)
+
+
 def default_box_size(
     dynamics: Dynamics, region: Region, scales: Scales, tracking: bool
 ) -> np.ndarray:
@@ -103,10 +108,9 @@ def default_box_size(
     def side_for(boxes: int) -> float:
         return float((extent.prod() * max(scales.filled, 0.05) / boxes) ** (1 / ndim))
 
-    if not isinstance(dynamics, GriddedFlow):
-        # A formula's axes may be in unrelated units, so none gets fewer than 16 boxes.
-        return np.minimum(side_for(_FORMULA_BOXES[ndim - 1]), extent / 16)
-    finest = dynamics.spacing.min() / _BOXES_PER_NODE
+    finest = dynamics._resolution(region.bounds) / _BOXES_PER_NODE
+    if np.isinf(finest):
+        return formula_box_size(extent)
     side = min(max(scales.length / _BOXES_PER_LENGTH, finest), side_for(_FEWEST_BOXES[ndim - 1]))
     side = max(side, finest / 2)
     most = _MOST_BOXES_PER_WINDOW if tracking else _MOST_BOXES
@@ -131,7 +135,7 @@ def default_window(
             "Give --duration."
         )
     window = window or rounded_duration(scales.window, dynamics._clock)
-    if isinstance(dynamics, GriddedFlow) and len(points):
+    if np.isfinite(dynamics._resolution(dynamics.bounds)) and len(points):
         times = start + np.linspace(0, window, 17)
         step = min(window, scales.window) / 64
         paths = runner.once(

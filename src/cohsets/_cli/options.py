@@ -41,16 +41,17 @@ _READING: _Table = {
     "axes": (str, "y,x,time", "The order of a MATLAB array's axes, if sizes do not tell."),
 }
 _METHOD: _Table = {
+    "method": (str, "NAME", "auto, ulam, laplacian (sparse tracks) or oseledets (the paper's)."),
     "lead": (str, "15d", "How early a window starts. Default: 0; for track, half the window."),
     "boxes": (str, "NX,NY", "Boxes across the region, in place of --box-size."),
-    "points_per_box": (int, "Q", "A square number. Default: 100."),
+    "points_per_box": (int, "Q", "A square number. Default: 9 for data, else 36."),
     "time_step": (str, "6h", "Of the integrator. Default: for an error of a tenth of a box."),
     "precision": (str, "TYPE", "float32, float64 or auto, the default."),
     "diffusion": (float, "SHARE", "That a box gives to each neighbour. Default: 0.125."),
     "match": (str, "mass|measure", "What a set keeps equal through time. Default: mass."),
     "min_coherence": (float, "SHARE", "Mass that a set must keep. Default: 0.8."),
-    "min_compactness": (float, "RATIO", "A disc's boundary over the set's. Default: 0.85."),
-    "min_contrast": (float, "RATIO", "Stretching along its boundary. Default: 1.5 to 3."),
+    "min_compactness": (float, "RATIO", "A disc's boundary over the set's. Default: 0.8."),
+    "min_contrast": (float, "RATIO", "Stretching along its boundary. Default: 2.8."),
     "seed": (int, "N", "Of the fresh test points and the controls. Default: 0."),
 }
 _CLUSTER: _Table = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -11,10 +12,12 @@ import numpy as np
 
 from cohsets._clock import Clock
 from cohsets._dynamics.data import Provenance
+from cohsets._dynamics.flow_map import FlowMap
 from cohsets._dynamics.step import choose_step
 from cohsets._errors import CohsetsError
-from cohsets._geometry.domain import Domain
+from cohsets._geometry.domain import Bounds, Domain
 from cohsets._geometry.grid import Grid
+from cohsets._geometry.locate import EDGE, LAND
 from cohsets._runtime.threads import thread_map
 from cohsets._times import parse_duration, parse_times
 
@@ -36,6 +39,8 @@ class Dynamics(ABC):
     _name = ""
     _time_range = (-math.inf, math.inf)
     _discrete = False
+    _observed = False
+    """True for tracks, which cannot carry a curve and are known only where they went."""
     _block_points = 2**15
     """Points that move together: enough to hide the cost of a call."""
     _single_is_enough = False
@@ -107,6 +112,48 @@ class Dynamics(ABC):
 
         list(thread_map(fill, range(0, len(start), self._block_points)))
         return paths.swapaxes(1, 2)
+
+    def _flow_map(self, times: np.ndarray, step: float, dtype: str, fresh: bool = False) -> FlowMap:
+        """With `fresh`, one that tracks make from those that are held back to check sets."""
+        move, domain = self._mover(times, step, dtype), self._domain
+        pairs = itertools.pairwise(times) if self._discrete else ()
+        steps = [FlowMap.of_mover(self._mover(np.array(p), step, dtype), 2, domain) for p in pairs]
+        return FlowMap.of_mover(move, len(times), domain, tuple(steps), self._block_points)
+
+    def _resolution(self, bounds: Bounds) -> float:
+        """The spacing of the data here, in the last axis's units; infinite for a formula."""
+        return math.inf
+
+    def _within(self, bounds: Bounds, start: float, end: float) -> Dynamics:
+        """The same for fluid that starts in `bounds`, reading no more than that takes."""
+        return self
+
+    def _around(self, bounds: Bounds, times: np.ndarray) -> Dynamics:
+        """The same for fluid that starts in `bounds`, in the form that carries it best."""
+        return self
+
+    def _absence(self, points: np.ndarray, time: float) -> np.ndarray:
+        """Why there is no velocity at these points (one per row): `EDGE`, `LAND` or `GAP`."""
+        return np.full(len(points), LAND)
+
+    def _fates(self, points: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
+        """For points (axes, count): 0 if it lasts, and otherwise `EDGE`, `LAND` or `GAP`."""
+        fates, (low, high) = np.zeros(points.shape[1], int), np.transpose(self.bounds)
+        walls = ~self._domain.periods.astype(bool)
+        for time, (positions, status) in zip(
+            times[1:], self._mover(times, step, dtype)(points), strict=True
+        ):
+            outside = (np.abs(2 * positions.T - low - high) > 1.0001 * (high - low))[:, walls]
+            fates[(fates == 0) & outside.any(axis=1)] = EDGE
+            if status is not None:
+                fates[(fates == 0) & (status == EDGE)] = EDGE
+                if (stopped := (fates == 0) & (status != 0)).any():
+                    fates[stopped] = self._absence(positions.T[stopped], time)
+        return fates
+
+    def _bytes_held(self, start: float, end: float) -> float:
+        """The memory that movement over these times needs."""
+        return 0.0
 
     def _checked_times(self, times: Any) -> np.ndarray:
         instants = parse_times(times, self._clock)

@@ -8,10 +8,9 @@ from scipy import ndimage
 
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.splines import SplineGrid
-from cohsets._geometry.locate import EDGE, LAND
+from cohsets._geometry.locate import EDGE, GAP, LAND
 from cohsets._geometry.shore import land_polygons
 
-GAP = -3
 _SAMPLED_TIMES = 8
 _REACH = 6
 """Cells from where a point stopped to what stopped it: one step of the integrator, and a cell."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import hashlib
 import itertools
 import math
@@ -13,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from cohsets._dynamics.base import Dynamics, Mover
+from cohsets._dynamics.coverage import absence
 from cohsets._dynamics.cutting import cut_field
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded_kernel import FRAMES, gridded_kernel, work_rows
@@ -20,21 +23,33 @@ from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import GAP, frame_weights, gap_ratios
 from cohsets._errors import CohsetsError, warn
-from cohsets._geometry.domain import Domain
+from cohsets._geometry.domain import Bounds
 from cohsets._runtime.memory import require_memory
-from cohsets._runtime.threads import thread_map
+from cohsets._runtime.threads import cached_property, thread_map
 
 _MISSING_STEP, _LONGEST_GAP = 1.9, 10.0  # usual time steps
 _CELLS_PER_STEP = 5  # stages are up to 0.3 steps apart, and a node of land closes two cells
+_LEAST_REACH = 24  # cells around a region that are held with it
+_DRIFT = 2  # times the root-mean-square speed: fluid that goes further counts as lost
+
+_Prepared = tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]
+"""The frames' times, their spline coefficients, and the mask between each two."""
 
 
 @dataclass(eq=False)
 class _Frame:
     velocity: np.ndarray
     valid: np.ndarray
-    digest: bytes
     splines: dict[Any, np.ndarray]
     """Coefficients, by precision and by the frames that filled this one's gaps."""
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.velocity.data).digest()
+
+    @cached_property
+    def filled(self) -> bool:
+        return bool(self.valid.any())
 
 
 class GriddedFlow(Dynamics):
@@ -53,6 +68,7 @@ class GriddedFlow(Dynamics):
         self._time_range = (float(field.times[0]), float(field.times[-1]))
         self._frames: dict[int, _Frame] = {}
         self._most_frames = FRAMES
+        self._latest: tuple[tuple[float, float, str], _Prepared] | None = None
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -66,17 +82,48 @@ class GriddedFlow(Dynamics):
     def spacing(self) -> np.ndarray:
         return self._splines.spacing
 
-    def within(self, domain: Domain, time: float) -> GriddedFlow:
-        """The same flow in `domain`, holding no more than that takes."""
-        field = cut_field(self.field, self.spacing, domain)
-        if field is self.field:
+    def _resolution(self, bounds: Bounds) -> float:
+        return float(self.spacing[-1] if self._domain.spherical else self.spacing.min())
+
+    def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
+        first = int(np.searchsorted(self.field.times, start, "right")) - 1
+        near = self._part(bounds, 0, held=False)
+        if near is self or not near.frame(first).filled:  # land, or a missing time
             return self
-        part, index = GriddedFlow(field), self._nearest_index(time)
-        if not part.frame(index).valid.any():  # it is all land, and not a missing time
+        reach = near._reach(start, end)
+        return self._part(bounds, reach, held=False) if reach else near
+
+    def _around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
+        """A small part has the faster kernel away from the poles, and single precision counts
+        its few cells finely enough to measure a gradient."""
+        near = self._part(bounds, 0, held=True)
+        reach = near._reach(times[0], times[-1])
+        return self._part(bounds, reach, held=True) if reach else near
+
+    def _part(self, bounds: Bounds, reach: float, held: bool) -> GriddedFlow:
+        """If `held`, it is cut from this flow's frames, and otherwise read for itself."""
+        domain = self._domain
+        ends = domain.grown(bounds, reach or _LEAST_REACH * self._resolution(bounds))
+        if not domain.spherical:  # a cut-out of a periodic axis would not know that it wraps
+            ends = tuple(np.where(np.c_[list(domain.periodic)], domain.bounds, ends).tolist())
+        whole = self.field
+        if held:
+            whole = dataclasses.replace(whole, read=lambda index: self.frame(index).velocity)
+        field = cut_field(whole, self.spacing, dataclasses.replace(domain, bounds=ends))
+        if field is whole:
             return self
-        with self._lock:
-            self._frames.clear()
-        return part
+        return _HeldPart(field, self) if held else GriddedFlow(field)
+
+    def _reach(self, start: float, end: float) -> float:
+        """How far a set may drift, in the last axis's units; 0 if less than the least reach."""
+        frame, domain = self._nearest(start), self._domain
+        squares = (frame.velocity[:, frame.valid].astype(float) ** 2).sum(axis=0)
+        reach = _DRIFT * math.sqrt(squares.mean()) * (end - start) if frame.filled else 0.0
+        reach /= 1000 * domain.unit if domain.spherical else 1
+        return reach if reach > _LEAST_REACH * self._resolution(domain.bounds) else 0.0
+
+    def _absence(self, points: np.ndarray, time: float) -> np.ndarray:
+        return absence(self.field, points, self._nearest(time).valid)
 
     def frame(self, index: int) -> _Frame:
         """Frames stay in memory only as far back as the longest window that was asked for."""
@@ -84,18 +131,17 @@ class GriddedFlow(Dynamics):
             frame = self._frames.pop(index, None)
             if frame is None:
                 velocity = np.ascontiguousarray(self.field.read(index))
-                digest = hashlib.sha256(velocity.data).digest()
-                frame = _Frame(velocity, np.isfinite(velocity).all(axis=0), digest, {})
+                frame = _Frame(velocity, np.isfinite(velocity).all(axis=0), {})
             self._frames[index] = frame
             while len(self._frames) > self._most_frames:
                 del self._frames[next(iter(self._frames))]
             return frame
 
     def _with_data(self, indices: range, count: int) -> list[int]:
-        found = (index for index in indices if self.frame(index).valid.any())
+        found = (index for index in indices if self.frame(index).filled)
         return [index for _, index in zip(range(count), found, strict=False)]
 
-    def memory_for(self, start: float, end: float) -> float:
+    def _bytes_held(self, start: float, end: float) -> float:
         """Bytes for the frames, and their splines, that these times need."""
         count = np.ptp(np.searchsorted(self.field.times, [start, end])) + FRAMES
         return float(count * (4.0 * self._splines.frame_size + 13 * self._splines.nodes))
@@ -106,7 +152,7 @@ class GriddedFlow(Dynamics):
         first, last = np.searchsorted(times, start, "right"), np.searchsorted(times, end)
         count = max(int(last - first), 0) + FRAMES + 2
         require_memory(
-            self.memory_for(start, end),
+            self._bytes_held(start, end),
             f"Holding {count} fields of {self._splines.nodes:,} nodes",
             "Use a shorter --duration or a smaller --region, or cut the file down first.",
         )
@@ -136,13 +182,17 @@ class GriddedFlow(Dynamics):
             warn(f"{gap}; it is interpolated {'linearly ' * bool(ratios[k] > GAP)}across that gap.")
 
     def _fingerprint(self, times: np.ndarray, step: float | None) -> str:
-        field, indices = self.field, self._window(times.min(), times.max())
-        self._report_gaps(field.times[indices], times.min(), times.max())
-        digest = hashlib.sha256(repr((field.periodic, field.spherical)).encode())
+        """From the files' stamps where there are any, so that a cluster's client reads nothing."""
+        field, spare = self.field, FRAMES // 2 + int(_LONGEST_GAP)
+        first, last = np.searchsorted(field.times, [times.min(), times.max()])
+        indices = list(range(max(first - spare, 0), min(last + spare, len(field.times))))
+        stamps = [field.stamp(index) for index in indices]
+        if None in stamps:
+            indices = self._window(times.min(), times.max())
+            stamps = [self.frame(index).digest for index in indices]
+        digest = hashlib.sha256(repr((field.periodic, field.spherical, stamps)).encode())
         for array in (*field.axes, field.times[indices]):
             digest.update(array.tobytes())
-        for index in indices:
-            digest.update(self.frame(index).digest)
         return digest.hexdigest()
 
     def _nearest_index(self, time: float) -> int:
@@ -154,11 +204,13 @@ class GriddedFlow(Dynamics):
     def _longest_step(self, time: float) -> float:
         """Land is looked for at every stage, so stages must not be far enough apart to jump it."""
         frame = self._nearest(time)
+        if frame.valid.all() or not frame.filled:
+            return math.inf
         cell = self.spacing
         if self._domain.spherical:
             cell = np.full(2, 1000 * self._domain.meridian_km(cell[1]))
         fast = np.quantile((np.abs(frame.velocity[:, frame.valid]).T / cell).max(axis=1), 0.99)
-        return math.inf if frame.valid.all() or not fast else float(_CELLS_PER_STEP / fast)
+        return float(_CELLS_PER_STEP / fast) if fast else math.inf
 
     def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity
@@ -170,35 +222,45 @@ class GriddedFlow(Dynamics):
         inside = ((position >= 0) & (position <= cells)).all(axis=0)
         return inside & valid[tuple(position.clip(0, cells - 1).astype(int))]
 
-    def _coefficients(self, frames: list[_Frame], k: int, dtype: str) -> np.ndarray:
+    def _coefficients(
+        self, indices: list[int], frames: list[_Frame], k: int, dtype: str
+    ) -> np.ndarray:
         """A gap that moves is filled from nearby times: the time weights reach into it."""
         frame = frames[k]
-        beside = [frames[j] for j in (k - 1, k + 1, k - 2, k + 2) if 0 <= j < len(frames)]
-        donors = [other for other in beside if (other.valid > frame.valid).any()]
-        key = (dtype, *[donor.digest for donor in donors])
+        beside = [j for j in (k - 1, k + 1, k - 2, k + 2) if 0 <= j < len(frames)]
+        donors = {indices[j]: frames[j] for j in beside if (frames[j].valid > frame.valid).any()}
+        key = (dtype, *donors)
         if (found := frame.splines.get(key)) is None:
             velocity = frame.velocity
-            for donor in donors:
+            for donor in donors.values():
                 velocity = np.where(np.isfinite(velocity).all(axis=0), velocity, donor.velocity)
             found = self._splines.coefficients(velocity, dtype)
             frame.splines = {key: found}
         return found
 
-    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
-        splines, indices = self._splines, self._window(times.min(), times.max())
+    def _prepared(self, start: float, end: float, dtype: str) -> _Prepared:
+        """The latest is kept: one window has several movers, with other times and steps."""
+        latest = self._latest
+        if latest is not None and latest[0] == (start, end, dtype):
+            return latest[1]
+        indices = self._window(start, end)
         frame_times, frames = self.field.times[indices], [self.frame(i) for i in indices]
-        self._report_gaps(frame_times, times.min(), times.max())
-        fields = list(
-            thread_map(lambda k: self._coefficients(frames, k, dtype), range(len(frames)))
-        )
+        self._report_gaps(frame_times, start, end)
+        coefficients = functools.partial(self._coefficients, indices, frames, dtype=dtype)
+        fields = list(thread_map(coefficients, range(len(frames))))
         masks: list[np.ndarray] = []
         previous = None
         for earlier, later in itertools.pairwise(frames):
             valid = earlier.valid & later.valid
             same = previous is not None and np.array_equal(valid, previous)
-            masks.append(masks[-1] if same else splines.kernel_mask(valid))
+            masks.append(masks[-1] if same else self._splines.kernel_mask(valid))
             previous = valid
+        self._latest = (start, end, dtype), (frame_times, fields, masks)
+        return frame_times, fields, masks
 
+    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
+        splines = self._splines
+        frame_times, fields, masks = self._prepared(times.min(), times.max(), dtype)
         schedule = Schedule.of_flow(times, step)
         interval, used, weights = frame_weights(frame_times, schedule.instants)
         table = np.hstack([schedule.coefficients, weights]).astype(dtype)
@@ -223,6 +285,17 @@ class GriddedFlow(Dynamics):
                 yield splines.from_state(state), status if status.any() else None
 
         return move
+
+
+class _HeldPart(GriddedFlow):
+    """Part of a flow's frames. The whole says which times have data."""
+
+    def __init__(self, field: VelocityField, whole: GriddedFlow) -> None:
+        super().__init__(field)
+        self._whole, self._most_frames = whole, len(field.times)
+
+    def _window(self, start: float, end: float) -> list[int]:
+        return self._whole._window(start, end)
 
 
 def _addresses(arrays: list[np.ndarray]) -> np.ndarray:

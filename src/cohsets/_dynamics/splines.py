@@ -108,6 +108,8 @@ class SplineGrid:
         missing = ~np.isfinite(velocity).all(axis=0)
         if not missing.any():
             return velocity
+        if missing.all():
+            return np.zeros_like(velocity)
         known = self._nearest
         if known is None or not np.array_equal(known[0], missing):
             found = ndimage.distance_transform_edt(missing, None, False, True)

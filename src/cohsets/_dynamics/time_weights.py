@@ -5,6 +5,8 @@ frames. That is as accurate as one spline through them all, and does not make th
 how much of a record is read.
 """
 
+import functools
+
 import numpy as np
 
 from cohsets._dynamics.gridded_kernel import FRAMES
@@ -15,14 +17,16 @@ GAP = 2.5
 
 def gap_ratios(times: np.ndarray) -> np.ndarray:
     """Length of each interval over the usual length of the three on either side."""
-    lengths = np.diff(times)
-    near = [np.r_[lengths[max(k - 3, 0) : k], lengths[k + 1 : k + 4]] for k in range(len(lengths))]
-    usual = [np.sort(others)[len(others) // 2] if len(others) else np.inf for others in near]
-    return lengths / usual
+    lengths = np.diff(times).tolist()
+    near = [lengths[max(k - 3, 0) : k] + lengths[k + 1 : k + 4] for k in range(len(lengths))]
+    usual = [sorted(others)[len(others) // 2] if others else np.inf for others in near]
+    return np.divide(lengths, usual)
 
 
-def _slope_weights(times: np.ndarray, node: int) -> np.ndarray:
-    """Derivative at `times[node]` of the not-a-knot cubic spline through the frames around it."""
+@functools.lru_cache(maxsize=256)
+def _slope_weights(instants: tuple[float, ...], node: int) -> np.ndarray:
+    """Derivative at `instants[node]` of the not-a-knot cubic spline through the frames nearby."""
+    times = np.array(instants)
     first = max(0, min(node - FRAMES // 2 + 1, len(times) - FRAMES + 1))
     near = times[first : first + FRAMES - 1]
     x = (near - times[node]) / np.ptp(near)
@@ -48,7 +52,7 @@ def frame_weights(times: np.ndarray, instants: np.ndarray) -> tuple[np.ndarray, 
         secant = unit[j + 1] - unit[j]
         blend = unit[j] + s * secant
         if not gaps[k]:
-            left, right = (length * _slope_weights(near, n) - secant for n in (j, j + 1))
+            left, right = (length * _slope_weights(tuple(near), n) - secant for n in (j, j + 1))
             blend += s * (1 - s) * ((1 - s) * left - s * right)
         frames[here] = np.minimum(first + np.arange(FRAMES), len(times) - 1)
         weights[here, : len(near)] = blend

@@ -10,14 +10,19 @@ import numpy as np
 
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.data import TrackTable
+from cohsets._dynamics.flow_map import FlowMap
+from cohsets._dynamics.nearest import nearest_track_map
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain, lon_lat
+from cohsets._geometry.locate import GAP
 
 _LONG_GAP = 4.0  # times a track's usual interval
 
 
 class Tracks(Dynamics):
     """Positions are interpolated linearly within a track, and never across a long gap."""
+
+    _observed = True
 
     def __init__(self, table: TrackTable, domain: Domain | None = None) -> None:
         self.table = table
@@ -117,6 +122,15 @@ class Tracks(Dynamics):
 
     def _fingerprint(self, times: np.ndarray, step: float | None) -> str:
         return self._digest
+
+    def _flow_map(self, times: np.ndarray, step: float, dtype: str, fresh: bool = False) -> FlowMap:
+        paths = np.array([self.parts[fresh].positions(time).T for time in times])
+        return nearest_track_map(self._domain, paths)
+
+    def _fates(self, points: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
+        """Of the tracks that start near these points. One that ends has met no land."""
+        first, last = self._flow_map(times[[0, -1]], step, dtype)(points)[:, 0]
+        return np.where(np.isnan(last), GAP, 0)[np.isfinite(first)]
 
     def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
         raise CohsetsError("Trajectories cannot move other points; that needs a velocity field.")

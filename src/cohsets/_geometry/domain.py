@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 from cohsets._errors import CohsetsError
 
 EARTH_RADIUS_KM = 6371.0
+
+Bounds = tuple[tuple[float, float], ...]
+"""The low and high end along each axis."""
 
 
 def unit_vectors(lon: Any, lat: Any) -> np.ndarray:
@@ -65,18 +69,44 @@ class Domain:
     def ndim(self) -> int:
         return len(self.bounds)
 
-    @property
+    @cached_property
     def lower(self) -> np.ndarray:
         return np.array(self.bounds)[:, 0]
 
-    @property
+    @cached_property
     def extent(self) -> np.ndarray:
         return np.diff(self.bounds)[:, 0]
 
-    @property
+    @cached_property
     def periods(self) -> np.ndarray:
         """What may be added to each coordinate without moving the point; 0 for nothing."""
         return np.array([360.0, 0.0]) if self.spherical else self.extent * self.periodic
+
+    @cached_property
+    def measure(self) -> float:
+        """Its length, area or volume; on the sphere, the whole Earth's area."""
+        return 4 * np.pi * EARTH_RADIUS_KM**2 if self.spherical else float(self.extent.prod())
+
+    @cached_property
+    def unit(self) -> float:
+        """The length of one unit of the last axis: kilometres per degree, or 1."""
+        return float(self.meridian_km(1)) if self.spherical else 1.0
+
+    def grown(self, bounds: Any, margin: float) -> Bounds:
+        """With all that is within `margin`, in the last axis's units. It may run past a seam."""
+        ends = np.array(bounds, float) + np.array([-margin, margin])
+        if self.spherical:
+            ends[1], latitude = ends[1].clip(-90, 90), np.abs(bounds[1]).max()
+            sine = np.sin(np.radians(margin)) / np.cos(np.radians(latitude))
+            east = np.degrees(np.arcsin(sine)) if latitude + margin < 90 else 180
+            ends[0] = bounds[0][0] - east, bounds[0][1] + east
+        return tuple((low, high) for low, high in ends.tolist())
+
+    def holds(self, bounds: Any, points: np.ndarray) -> np.ndarray:
+        """Whether each point is within `bounds`, which may run on past a seam."""
+        (low, high), periods = np.transpose(bounds), self.periods
+        offset = np.where(periods, (points - low) % np.where(periods, periods, 1), points - low)
+        return np.asarray(((offset >= 0) & (offset <= high - low)).all(axis=-1))
 
     def _nearest_to_zero(self, offsets: np.ndarray) -> np.ndarray:
         periods = self.periods

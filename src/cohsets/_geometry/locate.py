@@ -5,8 +5,8 @@ import numpy as np
 from cohsets._compile.scalar import jit
 from cohsets._geometry.domain import Domain
 
-EDGE, LAND = -1, -2
-"""In place of a box: the point left the domain, or reached land or missing data."""
+EDGE, LAND, GAP = -1, -2, -3
+"""In place of a box: the point left the domain, reached land, or met a gap in the data."""
 
 _WALL_TOLERANCE = 1e-3  # of a cell: rounding may put a point that hugs a wall just outside it
 

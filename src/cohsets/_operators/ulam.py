@@ -115,7 +115,7 @@ def settle_step(
     longest: float = np.inf,
 ) -> tuple[float, str]:
     """The time step and precision for these boxes, from a sample of points in them."""
-    if isinstance(dynamics, Tracks):
+    if dynamics._observed:
         return 0.0, "float64"
     points, ends = _pilot_points(grid, boxes), times[[0, -1]]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cohsets._runtime.progress import with_progress
 from cohsets._runtime.store import Arrays, Store
-from cohsets._runtime.threads import thread_map
+from cohsets._runtime.threads import thread_count, thread_map
 
 if TYPE_CHECKING:
     from cohsets._runtime.cluster import Cluster
@@ -36,11 +36,13 @@ class Runner:
         if self.cluster is not None and self.cluster.accepts(job):
             results = self.cluster.map(job, pieces, self.store)
         else:
-            results = (
-                self.once(partial(job.key, piece), partial(job.compute, piece, Runner()))
-                for piece in pieces
-            )
+            # Many pieces take a thread each; a few take turns, and share the threads within.
+            apply: Any = thread_map if len(pieces) >= 2 * thread_count() else map
+            results = apply(partial(self._piece, job), pieces)
         return with_progress(results, len(pieces), description)
+
+    def _piece(self, job: Job, piece: Any) -> Arrays:
+        return self.once(partial(job.key, piece), partial(job.compute, piece, Runner()))
 
     def once(self, key: Callable[[], str | None], compute: Callable[[], Arrays]) -> Arrays:
         """Compute here and now, unless the result is stored."""

@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -90,7 +91,7 @@ def thread_map(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T
     pending: deque[Future[T]] = deque()
     try:
         for item in items:
-            pending.append(_pool(threads, os.getpid()).submit(task, item))
+            pending.append(_pool(threads, os.getpid()).submit(copy_context().run, task, item))
             if len(pending) > 4 * threads:
                 yield pending.popleft().result()
         while pending:

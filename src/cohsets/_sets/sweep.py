@@ -1,4 +1,4 @@
-"""Every threshold of a function in one pass.
+"""Every threshold of a function in one pass. `find`, `track` and `coherent_family` all use this.
 
 The boxes are put in order at each time. Level `k` is the first `k + 1` boxes at the first time,
 and at other times the leading boxes whose mass best matches theirs. A matrix entry or a link
@@ -6,114 +6,137 @@ between neighbours then belongs to all levels from some level on, so binning and
 sum give the coherence or the boundary of all levels together.
 """
 
-import heapq
+from typing import NamedTuple
 
 import numpy as np
 
 from cohsets._compile.scalar import jit
+from cohsets._geometry.patch import Adjacency
+from cohsets._operators.legs import Legs
 
 NEVER = np.iinfo(np.int32).max
 """The level of a box that is in no set."""
 
 
+class Sweep(NamedTuple):
+    levels: np.ndarray
+    """By time and box, the first level that includes it."""
+    held: np.ndarray
+    """By time and level, the mass in the set."""
+    coherence: np.ndarray
+    """By leg and level, the paper's ρ: the share of the earlier set that ends in the later."""
+
+
+def sweep(orders: np.ndarray, legs: Legs, masses: np.ndarray, matched: np.ndarray) -> Sweep:
+    """`orders` has each time's boxes from the highest down, then -1. The sets of a level are equal
+    in `matched`. With as many legs as times, the last leads back to the first."""
+    return Sweep(*_sweep(orders, legs, masses, matched))
+
+
+def best_level(objective: np.ndarray, allowed: np.ndarray) -> int:
+    """The allowed level with the greatest objective; of equals, the largest set."""
+    levels = np.flatnonzero(allowed)
+    return int(levels[objective[levels] >= objective[levels].max() - 1e-12][-1])
+
+
 @jit
-def connected_order(
-    values: np.ndarray, indptr: np.ndarray, indices: np.ndarray, mass: np.ndarray, most: float
+def connected_orders(
+    values: np.ndarray, touching: Adjacency, matched: np.ndarray, most: float
 ) -> np.ndarray:
-    """Boxes of positive value from the peak down, each touching an earlier one, to mass `most`."""
-    peak = np.argmax(values)
-    order, count, total = np.empty(len(values), np.int32), 0, 0.0
-    seen = np.zeros(len(values), np.bool_)
-    seen[peak] = True
-    frontier = [(-values[peak], np.int32(peak))]
-    while frontier and total < most:
-        value, box = heapq.heappop(frontier)
-        if not value < 0:
-            break
-        order[count] = box
-        count += 1
-        total += mass[box]
-        for other in indices[indptr[box] : indptr[box + 1]]:
-            if not seen[other]:
-                seen[other] = True
-                if values[other] > 0:
-                    heapq.heappush(frontier, (-values[other], np.int32(other)))
-    return order[:count].copy()
+    """At each time, boxes of positive value from the peak down, each touching an earlier one.
+
+    They stop at `most` of `matched` at first, and later at as much as the first time reached.
+    """
+    size = values.shape[1]
+    orders = np.full(values.shape, -1, np.int32)
+    heap, heights = np.empty(size + 1, np.int32), np.empty(size + 1)
+    for time in range(len(values)):
+        height, seen = values[time], np.zeros(size, np.bool_)
+        heap[1], waiting, count, total = np.argmax(height), 1, 0, 0.0
+        seen[heap[1]] = True
+        while waiting and total < most and height[heap[1]] > 0:
+            box = heap[1]
+            orders[time, count], count, total = box, count + 1, total + matched[time, box]
+            last, top, waiting, at = heap[waiting], heights[waiting], waiting - 1, 1
+            while 2 * at <= waiting:
+                child = 2 * at + (2 * at < waiting and heights[2 * at + 1] > heights[2 * at])
+                if heights[child] <= top:
+                    break
+                heap[at], heights[at], at = heap[child], heights[child], child
+            heap[at], heights[at] = last, top
+            for link in range(touching.indptr[box], touching.indptr[box + 1]):
+                other = touching.indices[link]
+                if not seen[other]:
+                    seen[other], waiting = True, waiting + 1
+                    at = waiting
+                    while at > 1 and heights[at // 2] < height[other]:
+                        heap[at], heights[at], at = heap[at // 2], heights[at // 2], at // 2
+                    heap[at], heights[at] = other, height[other]
+        most = most if time else total
+    return orders
 
 
 @jit
-def matched_levels(order: np.ndarray, mass: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """By box, the first level that includes it, where level `k` aims at mass `targets[k]`."""
-    levels = np.full(len(mass), NEVER, np.int32)
-    level, total = 0, 0.0
-    for box in order:
-        while level < len(targets) and targets[level] < total + mass[box] / 2:
-            level += 1
-        if level == len(targets):
-            break
-        levels[box] = level
-        total += mass[box]
-    return levels
-
-
-@jit
-def level_sums(order: np.ndarray, levels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """Sum of `values` over each level's set."""
-    sums = np.zeros(count)
-    for box in order:
-        if levels[box] < count:
-            sums[levels[box]] += values[box]
-    return np.cumsum(sums)
-
-
-@jit
-def kept_mass(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    mass: np.ndarray,
-    order: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
-    count: int,
-) -> np.ndarray:
-    """Mass that a CSC matrix carries from each level's earlier set into its later one."""
-    sums = np.zeros(count)
-    for box in order:
-        for entry in range(indptr[box], indptr[box + 1]):
-            level = max(before[box], after[indices[entry]])
+def _sweep(
+    orders: np.ndarray, legs: Legs, masses: np.ndarray, matched: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    targets, count, total = np.empty(orders.shape[1]), 0, 0.0
+    for box in orders[0]:
+        if box >= 0:
+            total += matched[0, box]
+            targets[count], count = total, count + 1
+    levels = np.full(orders.shape, NEVER, np.int32)
+    for time in range(len(orders)):
+        level, total = 0, 0.0
+        for box in orders[time]:
+            while box >= 0 and level < count and targets[level] < total + matched[time, box] / 2:
+                level += 1
+            if box < 0 or level == count:
+                break
+            levels[time, box] = level
+            total += matched[time, box]
+    held, kept = level_sums(levels, masses, count), np.zeros((len(legs.origins), count))
+    for leg, origin in enumerate(legs.origins):
+        before, after, mass = levels[origin], levels[(leg + 1) % len(levels)], masses[origin]
+        for entry in range(legs.offsets[leg], legs.offsets[leg + 1]):
+            source = legs.sources[entry]
+            level = max(before[source], after[legs.targets[entry]])
             if level < count:
-                sums[level] += data[entry] * mass[box]
-    return np.cumsum(sums)
+                kept[leg, level] += legs.shares[entry] * mass[source]
+        total = 0.0
+        for level in range(count):
+            total += kept[leg, level]
+            kept[leg, level] = total / held[origin, level] if held[origin, level] > 0 else 0.0
+    return levels, held, kept
+
+
+@jit
+def level_sums(levels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """By time and level, the sum of `values` (times, boxes) over the set."""
+    sums = np.zeros((len(levels), count))
+    for time in range(len(levels)):
+        for box, level in enumerate(levels[time]):
+            if level < count:
+                sums[time, level] += values[time, box]
+        for level in range(1, count):
+            sums[time, level] += sums[time, level - 1]
+    return sums
 
 
 @jit
 def boundary_sums(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    walls: np.ndarray,
-    values: np.ndarray,
-    order: np.ndarray,
-    levels: np.ndarray,
-    count: int,
+    levels: np.ndarray, boundary: Adjacency, values: np.ndarray, count: int
 ) -> np.ndarray:
-    """Length of each level's boundary, and the integral of `values` along its inner side."""
-    changes = np.zeros((2, count))
-    for box in order:
-        level = levels[box]
-        if level >= count:
-            break
-        opened = walls[box]
-        for entry in range(indptr[box], indptr[box + 1]):
-            closing = levels[indices[entry]]
-            if closing > level:
-                opened += data[entry]
-                if closing < count:
-                    changes[0, closing] -= data[entry]
-                    changes[1, closing] -= data[entry] * values[box]
-        changes[0, level] += opened
-        changes[1, level] += opened * values[box]
-    for row in changes:
-        row[:] = np.cumsum(row)
-    return changes
+    """By time and level, the integral of `values` (by box) along the inner side of the boundary."""
+    sums = np.zeros((len(levels), count + 1))
+    for time in range(len(levels)):
+        own, changes = levels[time], sums[time]
+        for box, level in enumerate(own):
+            if level < count:
+                for link in range(boundary.indptr[box], boundary.indptr[box + 1]):
+                    closing = min(max(own[boundary.indices[link]], level), count)
+                    changes[level] += boundary.weights[link] * values[box]
+                    changes[closing] -= boundary.weights[link] * values[box]
+        for level in range(1, count):
+            changes[level] += changes[level - 1]
+    return sums[:, :count].copy()

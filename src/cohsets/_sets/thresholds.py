@@ -11,8 +11,10 @@ from scipy import sparse
 from cohsets._errors import CohsetsError
 from cohsets._geometry import neighbours
 from cohsets._geometry.grid import Grid
+from cohsets._geometry.patch import Adjacency
+from cohsets._operators.legs import Legs, push, push_forward
 from cohsets._sets.coherence import pieces
-from cohsets._sets.sweep import connected_order, kept_mass, level_sums, matched_levels
+from cohsets._sets.sweep import best_level, connected_orders, sweep
 from cohsets._spectral.modes import checked_factors
 
 _ROUNDING = 1e-9
@@ -84,13 +86,13 @@ def coherent_family(
         raise CohsetsError(
             f"match is 'measure', or 'mass' with one more function than matrices; got {match!r}."
         )
-    masses = [grid.measure / grid.measure.sum()]
-    for time, link in enumerate(links[: len(values) - 1]):
-        masses.append(link @ masses[-1] if match == "mass" else masses[0])
-        before, after = (values[k] - masses[0] @ values[k] for k in (time, time + 1))
-        if after @ (link @ (masses[time] * before)) < 0:
+    legs, share = Legs.of(links, chained=True), grid.measure / grid.measure.sum()
+    masses = push_forward(legs, share) if match == "mass" else np.tile(share, (len(values), 1))
+    search = _Search(legs, masses, neighbours.touching(grid), *measure)
+    for time in range(len(values) - 1):
+        before, after = (values[k] - share @ values[k] for k in (time, time + 1))
+        if after @ search.pushed(time, before) < 0:
             values[time + 1] *= -1
-    search = _Search(links, masses, neighbours.touching(grid), *measure)
     found = [search.best(values, s, connected) for s in ((1, -1) if sign is None else (sign,))]
     families = [family for family in found if family is not None]
     if not families:
@@ -131,20 +133,27 @@ def _checked_functions(functions: Any, links: list[sparse.csc_array], grid: Grid
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    links: list[sparse.csc_array]
-    masses: list[np.ndarray]
+    legs: Legs
+    masses: np.ndarray
     touching: sparse.csr_array
     least: float
     most: float
 
+    def pushed(self, time: int, function: np.ndarray) -> np.ndarray:
+        image = np.zeros(len(function))
+        push(self.legs, time, self.masses[time] * function, image)
+        return image
+
     def best(self, functions: np.ndarray, sign: int, connected: bool) -> CoherentFamily | None:
         values = sign * functions
-        orders = list(np.argsort(-values, axis=1, kind="stable").astype(np.int32))
+        orders = np.argsort(-values, axis=1, kind="stable").astype(np.int32)
         family = self._swept(values, orders, sign)
         if family is None or not connected:
             return family
-        grown = map(self._grown, orders, self._peaks(values, family.sets))
-        return self._swept(values, list(grown), sign)
+        heights = values.shape[1] - np.argsort(orders, axis=1).astype(float)
+        heights[np.arange(len(values)), self._peaks(values, family.sets)] = np.inf
+        grown = connected_orders(heights, Adjacency.of(self.touching), self.masses, np.inf)
+        return self._swept(values, grown, sign)
 
     def _peaks(self, values: np.ndarray, sets: np.ndarray) -> list[int]:
         """The peak of the first set's largest piece, and then of the pieces that it flows into."""
@@ -153,30 +162,13 @@ class _Search:
             labels = pieces(self.touching, inside)
             piece = labels == np.bincount(labels[inside], arriving[inside]).argmax()
             peaks.append(int(np.where(piece, values[time], -np.inf).argmax()))
-            if time < len(self.links):
-                arriving = self.links[time] @ (self.masses[time] * piece)
+            if time < len(self.legs.origins):
+                arriving = self.pushed(time, piece)
         return peaks
 
-    def _grown(self, order: np.ndarray, peak: int) -> np.ndarray:
-        height = np.empty(len(order))
-        height[order] = np.arange(len(order), 0, -1)
-        height[peak] = len(order) + 1
-        neighbours = (self.touching.indptr, self.touching.indices)
-        return connected_order(height, *neighbours, self.masses[0], np.inf)
-
-    def _swept(
-        self, values: np.ndarray, orders: list[np.ndarray], sign: int
-    ) -> CoherentFamily | None:
-        targets = np.cumsum(self.masses[0][orders[0]])
-        count = len(targets)
-        levels = [matched_levels(o, m, targets) for o, m in zip(orders, self.masses, strict=True)]
-        curves = np.zeros((len(self.links), count))
-        for time, link in enumerate(self.links):
-            order, mass, after = orders[time], self.masses[time], levels[(time + 1) % len(levels)]
-            entries = (link.indptr, link.indices, link.data)
-            kept = kept_mass(*entries, mass, order, levels[time], after, count)
-            held = level_sums(order, levels[time], mass, count)
-            np.divide(kept, held, out=curves[time], where=held > 0)
+    def _swept(self, values: np.ndarray, padded: np.ndarray, sign: int) -> CoherentFamily | None:
+        levels, held, curves = sweep(padded, self.legs, self.masses, self.masses)
+        orders, targets = [order[order >= 0] for order in padded], held[0]
         ranked = values[0][orders[0]]
         # No threshold separates equal values, so a set may not end among them.
         allowed = np.append(ranked[1:] != ranked[:-1], True)
@@ -185,9 +177,9 @@ class _Search:
         candidates = np.flatnonzero(allowed)
         if not len(candidates):
             return None
-        means = curves.mean(axis=0)[candidates]
-        best = candidates[means >= means.max() - 1e-12][-1]
-        sets = np.array(levels) <= best
+        means = curves.mean(axis=0)
+        best = best_level(means, allowed)
+        sets = levels <= best
         cuts = [_cuts(row[order]) for row, order in zip(values, orders, strict=True)]
         return CoherentFamily(
             sets,
@@ -197,7 +189,7 @@ class _Search:
             sign * np.array([cut[s.sum() - 1] for cut, s in zip(cuts, sets, strict=True)]),
             targets[candidates],
             sign * cuts[0][candidates],
-            means,
+            means[candidates],
         )
 
 

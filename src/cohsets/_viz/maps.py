@@ -230,7 +230,13 @@ class MapDrawing:
 
 
 def _write(ax: Axes, at: Any, text: str, offset: tuple[int, int] = (0, 0), **look: Any) -> None:
-    usual: dict[str, Any] = {"color": INK, "ha": "center", "va": "center", "zorder": 7, "path_effects": HALO}
+    usual: dict[str, Any] = {
+        "color": INK,
+        "ha": "center",
+        "va": "center",
+        "zorder": 7,
+        "path_effects": HALO,
+    }
     look = usual | {"textcoords": "offset points", "parse_math": False} | look
     ax.annotate(text, tuple(at), offset, **look)
 

@@ -87,8 +87,8 @@ class MeshFlow(ResampledFlow):
             flow = self._around(np.c_[known.min(0), known.max(0)], self._checked_times(times))
         return Dynamics.advect(flow, points, times, time_step=time_step, precision=precision)
 
-    def within(self, domain: Domain, time: float) -> GriddedFlow:
-        return self._around(domain.bounds, np.array([time]))
+    def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
+        return self
 
     def _resolution(self, bounds: Bounds) -> float:
         return self._on_mesh.mesh.resolution(bounds)

@@ -8,13 +8,15 @@ from cohsets._geometry.grid import Grid
 _MARGIN = 0.12  # of the longest side
 
 
-class View:
+class StoredArea:
     def __init__(self, plan: Plan) -> None:
         self._whole, self._data = plan.grid, plan.dynamics._domain
         self._low, self._high = np.array(plan.grid.shape), np.zeros(plan.grid.ndim, int)
         self.include(plan.region.boxes(plan.grid))
 
     def include(self, boxes: np.ndarray) -> None:
+        if not len(boxes):
+            return
         index = np.unravel_index(self._whole._cells(boxes)[1], self._whole.shape)
         self._low = np.minimum(self._low, np.min(index, axis=1))
         self._high = np.maximum(self._high, np.max(index, axis=1) + 1)

@@ -1,0 +1,82 @@
+"""The survey of a window's whole region: its spectrum, what it loses, and where large sets are."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+
+import numpy as np
+
+from cohsets._analysis.findings import Overview
+from cohsets._analysis.plan import Plan, Window
+from cohsets._geometry.grid import Grid
+from cohsets._geometry.locate import EDGE, GAP, LAND
+from cohsets._geometry.neighbours import grown
+from cohsets._operators.ulam import build_ulam
+from cohsets._operators.weighting import reciprocal
+from cohsets._runtime.runner import Runner
+from cohsets._sets import constants
+from cohsets._sets.propose import Proposal
+from cohsets._sets.stepping import FlowMaps
+from cohsets._sets.survey import RegionOperator, survey
+
+STORED_MODES = 4
+_FORMULA_BOXES = 8000  # a formula is cheap, so its survey has the user's boxes up to this many
+_LOSS_POINTS = 2048
+
+
+def survey_grid(plan: Plan) -> Grid:
+    """The plan's boxes, joined if the region has many."""
+    grid, data = plan.grid, plan.gridded or plan.dynamics._observed
+    boxes = np.prod(plan.region.extent / grid.box_size)
+    factor = (boxes / (constants.SURVEY_BOXES if data else _FORMULA_BOXES)) ** (1 / grid.ndim)
+    if factor <= 1:
+        return grid
+    shape = [max(round(count / factor), 1) for count in grid.shape]
+    return Grid(
+        grid.bounds, shape, periodic=grid._domain.periodic, spherical=grid._domain.spherical
+    )
+
+
+def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list[Proposal]]:
+    grid, dynamics = survey_grid(plan), maps.dynamics
+    seeds, shown = plan.seeds(window.start, grid), [window.index(t) for t in window.reported]
+    if not len(seeds):
+        modes = np.zeros((len(shown), STORED_MODES, 0), np.float32)
+        return Overview(np.zeros(0), np.full(3, np.nan), seeds, modes), []
+
+    def matrices(boxes: np.ndarray, times: np.ndarray) -> tuple:
+        stepping = plan.sampling, maps.step, maps.dtype, Runner()
+        return build_ulam(dynamics, grid, boxes, np.asarray(times), *stepping).matrices
+
+    if dynamics._discrete:
+        pairs = itertools.pairwise(window.times)
+        legs = [matrices(np.arange(grid.size), np.array(pair))[0] for pair in pairs]
+    else:
+        legs = list(matrices(seeds, window.times))
+    mass = grid.measure * np.isin(np.arange(grid.size), seeds)
+    whole = RegionOperator(grid, legs, dynamics._discrete, mass, plan.options.diffusion)
+    boxes = grown(grid, np.flatnonzero(np.sum(whole.carried(mass), axis=0)))
+    operator = dataclasses.replace(
+        whole, grid=grid._only(boxes), matrices=[m[:, boxes][boxes] for m in legs], mass=mass[boxes]
+    )
+    found, proposals = survey(operator, window.judged)
+    functions = np.c_[np.ones(len(boxes)), found.initial[:, :STORED_MODES]]
+    carried = operator.carried(functions * operator.mass[:, None])
+    modes = np.full((len(shown), STORED_MODES, len(boxes)), np.nan, np.float32)
+    for values, (water, *masses) in zip(modes, (carried[t].T for t in shown), strict=True):
+        for row, each in zip(values, masses, strict=False):
+            row[:] = np.where(water > 0, each * reciprocal(water), np.nan)
+    return Overview(found.values, _lost(grid, seeds, maps), boxes, modes), proposals
+
+
+def _lost(grid: Grid, seeds: np.ndarray, maps: FlowMaps) -> np.ndarray:
+    """The shares of the seeds' fluid that meet an edge, land and a gap."""
+    random, dynamics, times = np.random.default_rng(0), maps.dynamics, maps.times
+    chosen = random.choice(seeds, _LOSS_POINTS, p=grid.measure[seeds] / grid.measure[seeds].sum())
+    lower, sides = grid._corners(chosen)
+    points = (lower + sides * random.random(lower.shape)).T
+    if not dynamics._observed:  # part of a coarse box may be land, which holds no fluid to lose
+        points = points.compress(dynamics._defined(points.T, times[0]), axis=1)
+    causes = dynamics._fates(points, times, maps.step, maps.dtype)
+    return np.array([(causes == cause).sum() for cause in (EDGE, LAND, GAP)]) / max(len(causes), 1)

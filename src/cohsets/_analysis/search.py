@@ -1,0 +1,209 @@
+"""Propose, resolve and certify, a tile at a time. Nothing here depends on the user's criteria."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohsets._analysis.findings import Finding, Overview, packed, unpacked
+from cohsets._analysis.overview import surveyed
+from cohsets._analysis.plan import Plan, Window
+from cohsets._analysis.tiles import Tile, spacing_at, tile_at, tiles
+from cohsets._dynamics.step import choose_step
+from cohsets._errors import collecting, warn
+from cohsets._runtime.runner import Runner
+from cohsets._runtime.store import Arrays, piece_key
+from cohsets._runtime.threads import thread_map
+from cohsets._sets import constants
+from cohsets._sets.candidate import Candidate
+from cohsets._sets.certify import Certifier
+from cohsets._sets.criteria import Criteria
+from cohsets._sets.propose import Proposal, calm_balls
+from cohsets._sets.resolve import Resolver, distinct
+from cohsets._sets.stepping import FlowMaps
+
+_PILOT_POINTS = 96
+_LATTICE_ERROR = 3  # times the usual tolerance: an indicator need not be exact
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Search a tile, or with none survey the region; or else finish what is given."""
+
+    window: Window
+    tile: Tile | None
+    proposals: Sequence[Proposal] = ()
+    """To resolve as they are, and certify."""
+    candidates: Sequence[Candidate] = ()
+    """To certify."""
+
+
+@dataclass(frozen=True, eq=False)
+class SearchJob:
+    plan: Plan
+
+    def key(self, task: Task) -> str | None:
+        plan, window, given = self.plan, task.window, hashlib.sha256()
+        for array in (*(p.points for p in task.proposals), *(c.levels for c in task.candidates)):
+            given.update(array.tobytes())
+        options = dataclasses.replace(
+            plan.options, sets=None, min_coherence=None, min_compactness=None, min_contrast=None
+        )
+        times = np.union1d(window.times, onward_times(plan, window))
+        return piece_key(
+            self._fingerprint(times.tobytes()),
+            *("search", options, plan.grid._fingerprint, plan.tracking, constants.table()),
+            *(window.times, window.reported, times, task.tile, given.hexdigest()),
+            *(plan.time_step, plan.precision, plan.sampling.offsets),
+        )
+
+    def _fingerprint(self, times: bytes) -> str | None:
+        known = vars(self).setdefault("_known", {})  # every tile of a window asks
+        if times not in known:
+            known[times] = self.plan.dynamics._fingerprint(
+                np.frombuffer(times), self.plan.time_step
+            )
+        return known[times]  # type: ignore[no-any-return]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return SearchJob, (self.plan,)
+
+    def compute(self, task: Task, runner: Runner) -> Arrays:
+        with collecting(show=False) as messages:  # a piece that is reused must still warn
+            arrays = self._computed(task)
+        return arrays | {"warnings": np.array(messages, str)}
+
+    def _computed(self, task: Task) -> Arrays:
+        plan, window, tile = self.plan, task.window, task.tile
+        maps, options = self._flow_maps(window, tile), plan.options
+        domain = plan.region.domain
+        spacing = tile.spacing if tile else spacing_at(plan, plan.region.bounds)
+        settings = plan.sampling.offsets, options.diffusion, options.match, window.judged
+        resolver = Resolver(maps, spacing * domain.unit, *settings)
+        certifier = Certifier(maps, window.judged.start, options.seed, onward_times(plan, window))
+
+        def certified(candidate: Candidate, always: bool = True) -> Finding:
+            level = candidate.threshold(Criteria())
+            needed = candidate.attainment(Criteria(), level) >= constants.TOLERATED**plan.tracking
+            return Finding(
+                candidate, certifier.certify(candidate, level) if needed or always else None
+            )
+
+        if task.candidates:
+            return packed(list(thread_map(certified, task.candidates)))
+        if task.proposals:
+            given = zip(task.proposals, maps.steps_for(task.proposals), strict=True)
+            found = thread_map(lambda each: resolver.resolve(*each), given)
+            return packed(
+                list(thread_map(lambda c: certified(c, False), list(filter(None, found))))
+            )
+
+        arrays: Arrays = {}
+        if tile is None:
+            overview, proposals = surveyed(plan, window, maps)
+            arrays = vars(overview)
+        else:
+            proposals = _proposed(tile, maps)
+        pairs = zip(proposals, maps.steps_for(proposals), strict=True)
+        rough = list(filter(None, thread_map(lambda each: resolver.settle(*each), pairs)))
+        found = thread_map(
+            resolver.refine, distinct(rough, resolver.spacing, keep_one=tile is None)
+        )
+        findings = thread_map(functools.partial(certified, always=False), list(filter(None, found)))
+        return arrays | packed(list(findings))
+
+    def _flow_maps(self, window: Window, tile: Tile | None) -> FlowMaps:
+        """Data have fast places and slow, and a record fast times and slow, so each tile and
+        window chooses its own step."""
+        plan, options, dynamics = self.plan, self.plan.options, self.plan.dynamics
+        bounds = tile.bounds if tile else plan.region.bounds
+        if tile:
+            times = np.union1d(window.times, onward_times(plan, window))
+            ends = (
+                np.array(bounds)
+                + (dynamics._domain.wrap(np.mean(bounds, 1)) - np.mean(bounds, 1))[:, None]
+            )
+            dynamics = dynamics._around(tuple(map(tuple, ends.tolist())), times)
+        step, precision = plan.time_step, plan.precision
+        free = options.time_step is None and not (dynamics._observed or dynamics._discrete)
+        if free and (plan.tracking or (plan.gridded and tile)):
+            points = np.random.default_rng(0).uniform(
+                *np.transpose(bounds), (8 * _PILOT_POINTS, len(bounds))
+            )
+            points = points[dynamics._defined(points, window.start)][:_PILOT_POINTS]
+            scale = np.full(len(bounds), tile.spacing if tile else spacing_at(plan, bounds))
+            scale *= _LATTICE_ERROR if plan.gridded else 1
+            step, precision = choose_step(
+                dynamics, points, scale, window.times, None, options.precision
+            )
+        adapt = free and (plan.gridded or plan.tracking)
+        return FlowMaps(dynamics, window.times, step, precision, adapt)
+
+
+def _proposed(tile: Tile, maps: FlowMaps) -> list[Proposal]:
+    domain = maps.dynamics._domain
+    nodes, shape, wanted = tile.lattice(domain)
+    peaks, radii = calm_balls(domain, maps.at(maps.step)(nodes), shape, wanted)
+    radii = radii * tile.spacing * domain.unit
+    return list(map(Proposal.ball, nodes.T[peaks], radii.tolist()))
+
+
+def onward_times(plan: Plan, window: Window) -> np.ndarray:
+    """The reported times at which `track` may ask where a set's fluid has gone."""
+    if not plan.tracking:
+        return np.zeros(0)
+    last = np.searchsorted(plan.times, window.reported[-1] + plan.window * (1 - 1e-9))
+    return plan.times[np.searchsorted(plan.times, window.reported[0]) : last + 1]
+
+
+class Search:
+    """The client's side: it hands out tasks, and receives findings."""
+
+    def __init__(self, plan: Plan, runner: Runner) -> None:
+        self._plan, self._runner, self._job = plan, runner, SearchJob(plan)
+
+    def windows(self) -> Iterator[tuple[Window, Overview, list[Finding]]]:
+        """Tasks of later windows run while an earlier one is being used."""
+        windows = self._plan.windows()
+        parts = [None, *tiles(self._plan, None if self._plan.tracking else windows[0].start)]
+        tasks = [Task(window, tile) for window in windows for tile in parts]
+        results = self._runner.map(self._job, tasks, "Searching")
+        for window in windows:
+            pieces = [next(results) for _ in parts]
+            found = [finding for arrays in pieces for finding in self._received(arrays)]
+            yield window, Overview.among(pieces[0]), found
+        list(results)
+
+    def resolved(self, window: Window, proposals: Sequence[Proposal]) -> list[Finding]:
+        groups = self._by_tile([proposal.centre for proposal in proposals])
+        tasks = [Task(window, t, [proposals[k] for k in own]) for t, own in groups.items()]
+        results = self._runner.map(self._job, tasks, "Following")
+        return [finding for arrays in results for finding in self._received(arrays)]
+
+    def certified(self, window: Window, findings: Sequence[Finding]) -> list[Finding]:
+        """The same, each with its certificate. Each is a piece, so none is ever done twice."""
+        result = list(findings)
+        lacking = [k for k, finding in enumerate(findings) if finding.certificate is None]
+        candidates = [findings[k].candidate for k in lacking]
+        tasks = [Task(window, tile_at(self._plan, c.patch.centres[0]), (), [c]) for c in candidates]
+        for k, arrays in zip(
+            lacking, self._runner.map(self._job, tasks, "Certifying"), strict=True
+        ):
+            (result[k],) = self._received(arrays)
+        return result
+
+    def _by_tile(self, points: Sequence[np.ndarray]) -> dict[Tile | None, list[int]]:
+        groups: dict[Tile | None, list[int]] = {}
+        for k, point in enumerate(points):
+            groups.setdefault(tile_at(self._plan, point), []).append(k)
+        return groups
+
+    def _received(self, arrays: Arrays) -> list[Finding]:
+        for message in arrays["warnings"].tolist():
+            warn(message)
+        return unpacked(arrays, self._plan.region.domain)

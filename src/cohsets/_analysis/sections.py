@@ -1,0 +1,75 @@
+"""A reported set at one time, as the dataset takes it, whichever method found it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohsets._analysis.findings import Finding
+from cohsets._analysis.plan import Plan
+from cohsets._sets.candidate import Candidate
+from cohsets._sets.outline import continuous, covered_boxes, outline, signed_function
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    centre: np.ndarray
+    figures: Mapping[str, float]
+    """Columns of sets.csv by name. `area` and `compactness` are needed; the rest may be absent."""
+    boxes: np.ndarray
+    """Of the plan's grid, for the raster of labels."""
+    rings: Sequence[np.ndarray] = ()
+    """The outline in two dimensions, each (vertices, 2) with the set on its left."""
+    core: np.ndarray | None = None
+    doubts: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class NearMiss:
+    time: float
+    section: Section
+    reason: str
+
+
+def section_of(
+    plan: Plan,
+    finding: Finding,
+    level: int,
+    time: int,
+    doubts: Sequence[str] = (),
+    given: Mapping[str, float] | None = None,
+) -> Section:
+    """`given` has figures that take the place of the window's own."""
+    candidate, certificate = finding.candidate, finding.certificate
+    domain, signed = plan.region.domain, signed_function(candidate, level, time)
+    rings, area = outline(candidate, signed, time) if domain.ndim == 2 else ([], 0.0)
+    figures = {
+        "area": area or candidate.measure[time, level],
+        "compactness": candidate.compactness[time, level],
+        "coherence": candidate.coherence[time, level],
+        "purity": candidate.purity[time, level],
+        "contrast": candidate.figures[2, level],
+    }
+    core = None
+    if certificate is not None:
+        figures |= {
+            "retained": certificate.retained[time, level],
+            "control": certificate.control[time],
+        }
+        if (curve := certificate.core(candidate.measure[0, level])) is not None:
+            core = continuous(certificate.core_ring(curve, time), domain.periods)
+            figures["core_radius"] = domain.ball_radius(certificate.core_areas[curve, time])
+            figures["core_roundness"] = certificate.core_roundness[curve]
+    figures |= given or {}
+    boxes = covered_boxes(plan.grid, candidate, signed, time, candidate.extent(time))
+    return Section(domain.wrap(candidate.centre(level, time)), figures, boxes, rings, core, doubts)
+
+
+def near_miss(plan: Plan, candidate: Candidate, level: int, index: int, time: float) -> NearMiss:
+    """Its figures are the worst of the window, which the criteria judge."""
+    worst = candidate.figures[:, level]
+    figures = dict(zip(vars(plan.criteria), worst, strict=True))
+    section = section_of(plan, Finding(candidate, None), level, index, given=figures)
+    return NearMiss(time, section, ", ".join(plan.criteria.missed(worst)))

@@ -1,0 +1,68 @@
+"""The flow map of one window: where points are at each of its times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cohsets._compile.scalar import jit
+from cohsets._geometry.domain import Domain
+
+_WALL_TOLERANCE = 1e-5  # of the domain: rounding may put a point that hugs a wall just outside it
+
+
+@dataclass(frozen=True, eq=False)
+class FlowMap:
+    """Call it with points (axes, count) for their paths (times, axes, count), NaN once lost."""
+
+    paths: Callable[[np.ndarray], np.ndarray]
+    steps: tuple[FlowMap, ...] = ()
+    """For a discrete map, the flow map from each time to the next."""
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.paths(points)
+
+    @classmethod
+    def of_mover(
+        cls,
+        move: Callable[[np.ndarray], Any],
+        times: int,
+        domain: Domain,
+        steps: tuple[FlowMap, ...] = (),
+        block: int = 2**15,
+    ) -> FlowMap:
+        slack = np.where(domain.periods, np.inf, _WALL_TOLERANCE * domain.extent)
+        low, high = domain.lower - slack, domain.lower + domain.extent + slack
+
+        def paths(points: np.ndarray) -> np.ndarray:
+            result = np.empty((times, *points.shape))
+            result[0] = points
+            lost = np.full(result[:, 0].shape, False)
+            for first in range(0, points.shape[1], block):
+                part = slice(first, first + block)
+                for time, (positions, status) in enumerate(move(result[0, :, part]), 1):
+                    result[time, :, part] = positions
+                    if status is not None:
+                        lost[time, part] = status
+            _erase(result, lost, low, high)
+            return result
+
+        return cls(paths, steps)
+
+
+@jit
+def _erase(paths: np.ndarray, lost: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    """Points that are lost or out of bounds become NaN, from then on."""
+    gone = np.zeros(paths.shape[2], np.bool_)
+    for time in range(len(paths)):
+        for axis in range(paths.shape[1]):
+            x, stopped = paths[time, axis], lost[time]
+            for i in range(len(x)):
+                gone[i] |= stopped[i] | (not (x[i] >= low[axis]) & (x[i] <= high[axis]))
+        for axis in range(paths.shape[1]):
+            x = paths[time, axis]
+            for i in range(len(x)):
+                x[i] = np.nan if gone[i] else x[i]

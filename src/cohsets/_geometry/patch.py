@@ -1,0 +1,283 @@
+"""A small lattice of boxes that travels with a set, in equal-area coordinates about its centre.
+
+Offsets from a centre have one row per axis. On the sphere they are kilometres in Lambert's
+azimuthal equal-area projection, so a pole or a seam is an ordinary place and all boxes are equal.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cohsets._compile.scalar import jit
+from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
+from cohsets._geometry.grid import Grid
+from cohsets._geometry.neighbours import boundary_weights, touching
+from cohsets._runtime.threads import cached_property
+
+
+def to_offsets(domain: Domain, paths: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Positions (times, axes, points) as offsets from the centres (times, axes)."""
+    return project(paths, centres, domain.periods, domain.spherical)
+
+
+def from_offsets(domain: Domain, offsets: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The positions (axes, points) at these offsets; they may lie beyond a seam."""
+    return unproject(np.ascontiguousarray(offsets, float), centre, domain.spherical)
+
+
+@jit
+def _sin_cos(angle: float) -> tuple[float, float]:
+    """To 1e-9 within ±π. Unlike the library's functions, this lets a loop be vectorised."""
+    x = angle / 4
+    q = x * x
+    sin = x * (1 + q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880 - q / 39916800)))))
+    cos = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320 - q / 3628800))))
+    sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
+    return 2 * sin * cos, 1 - 2 * sin * sin
+
+
+@jit
+def project(
+    paths: np.ndarray, centres: np.ndarray, periods: np.ndarray, spherical: bool
+) -> np.ndarray:
+    offsets = np.empty(paths.shape)
+    for time in range(len(paths)):
+        for axis in range(paths.shape[1]):
+            given, out, period = paths[time, axis], offsets[time, axis], periods[axis]
+            centre, inverse = centres[time, axis], 1 / period if period else 0.0
+            for i in range(len(out)):
+                out[i] = given[i] - centre - period * np.floor((given[i] - centre) * inverse + 0.5)
+        if spherical:
+            xs, ys, latitude = offsets[time, 0], offsets[time, 1], math.radians(centres[time, 1])
+            sin0, cos0 = math.sin(latitude), math.cos(latitude)
+            for i in range(len(xs)):
+                east, ahead = _sin_cos(xs[i] * (math.pi / 180))
+                up, level = _sin_cos(ys[i] * (math.pi / 180))
+                sin, cos = sin0 * level + cos0 * up, cos0 * level - sin0 * up
+                scale = EARTH_RADIUS_KM * np.sqrt(2 / (1 + sin0 * sin + cos0 * cos * ahead))
+                xs[i], ys[i] = scale * cos * east, scale * (cos0 * sin - sin0 * cos * ahead)
+    return offsets
+
+
+@jit
+def unproject(offsets: np.ndarray, centre: np.ndarray, spherical: bool) -> np.ndarray:
+    points = np.empty(offsets.shape)
+    if not spherical:
+        for axis in range(len(centre)):
+            for i in range(offsets.shape[1]):
+                points[axis, i] = centre[axis] + offsets[axis, i]
+        return points
+    sin0, cos0 = math.sin(math.radians(centre[1])), math.cos(math.radians(centre[1]))
+    for i in range(offsets.shape[1]):
+        x, y = offsets[0, i] / EARTH_RADIUS_KM, offsets[1, i] / EARTH_RADIUS_KM
+        square = x * x + y * y
+        scale, outward = np.sqrt(1 - square / 4), 1 - square / 2  # NaN beyond the antipode
+        ahead, up = outward * cos0 - scale * y * sin0, outward * sin0 + scale * y * cos0
+        points[0, i] = centre[0] + math.degrees(math.atan2(scale * x, ahead))
+        points[1, i] = math.degrees(math.asin(up / max(abs(up), 1.0)))
+    return points
+
+
+@jit
+def follow(paths: np.ndarray, radius: float, periods: np.ndarray, spherical: bool) -> np.ndarray:
+    """The middle of a few points at each time, unmoved by those that stray or are lost.
+
+    It is the mean of those within `radius` of the point that has the most others that near.
+    """
+    times, ndim, count = paths.shape
+    centres = np.zeros((times, ndim))
+    for time in range(times):
+        now, most = paths[time : time + 1], 0
+        for axis in range(ndim):
+            centres[time, axis] = centres[max(time - 1, 0), axis]
+        for trial in range(count):
+            centre = now[:, :, trial].copy()
+            offsets, total, near = project(now, centre, periods, spherical)[0], np.zeros(ndim), 0
+            for i in range(count):
+                square = 0.0
+                for axis in range(ndim):
+                    square += offsets[axis, i] ** 2
+                if square <= radius**2:
+                    near += 1
+                    for axis in range(ndim):
+                        total[axis] += offsets[axis, i]
+            if near > most:
+                most, mean = near, unproject((total / near).reshape(ndim, 1), centre[0], spherical)
+                for axis in range(ndim):
+                    centres[time, axis] = mean[axis, 0]
+            if 2 * most > count:
+                break
+    return centres
+
+
+class Adjacency(NamedTuple):
+    """Rows of a sparse matrix between boxes."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: object) -> Adjacency:
+        parts = (getattr(matrix, name) for name in ("indptr", "indices", "data"))
+        return cls(*(np.array(p, t) for p, t in zip(parts, ("i4", "i4", "f8"), strict=True)))
+
+
+class Lattice(NamedTuple):
+    """What all patches of one shape share, in units of boxes."""
+
+    centres: np.ndarray
+    touching: Adjacency
+    boundary: Adjacency
+    """Weights whose sum over the links that a set cuts is the length of its outline."""
+
+
+@functools.lru_cache(maxsize=128)
+def lattice(shape: tuple[int, ...]) -> Lattice:
+    grid = Grid([(-count / 2, count / 2) for count in shape], shape, periodic=True)
+    links = touching(grid), boundary_weights(grid)[0]
+    return Lattice(np.ascontiguousarray(grid.centres.T), *map(Adjacency.of, links))
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Boxes about `centres[t]` at each time, numbered with the last axis running fastest.
+
+    Its opposite sides are joined. Along an axis where the domain's are not, the outermost boxes
+    are kept empty, so nothing crosses the join.
+    """
+
+    domain: Domain
+    centres: np.ndarray
+    sides: np.ndarray
+    shape: tuple[int, ...]
+
+    @classmethod
+    def around(cls, domain: Domain, centre: np.ndarray, reach: np.ndarray, side: float) -> Patch:
+        """At one time, with boxes of about this side, to `reach` either way along each axis."""
+        shape, sides = [], []
+        for extent, period in zip(reach.tolist(), _wrapping(domain).tolist(), strict=True):
+            count = 4 * math.ceil((extent / side + 1) / 2)  # few shapes, so that they are shared
+            whole = 0 < period <= count * side
+            shape.append(max(round(period / side), 4) if whole else count)
+            sides.append(period / shape[-1] if whole else side)
+        return cls(domain, centre[None], np.array(sides), tuple(shape))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def box_measure(self) -> float:
+        return math.prod(self.sides.tolist())
+
+    @cached_property
+    def wraps(self) -> np.ndarray:
+        """Whether the patch goes all the way round each axis."""
+        return np.asarray(np.abs(self.sides * self.shape - _wrapping(self.domain)) < self.sides / 2)
+
+    @property
+    def lattice(self) -> Lattice:
+        return lattice(self.shape)
+
+    def offsets(self, paths: np.ndarray, first: int = 0) -> np.ndarray:
+        """Of positions (times, axes, points) at the patch's times from `first` on."""
+        return to_offsets(self.domain, paths, self.centres[first : first + len(paths)])
+
+    def boxes(self, offsets: np.ndarray) -> np.ndarray:
+        """The box of each, shape (times, points), or -1."""
+        return _boxes(offsets, self.sides, np.array(self.shape), self.wraps)
+
+    def points(self, boxes: np.ndarray, within: np.ndarray, time: int = 0) -> np.ndarray:
+        """Positions, box after box, of the places `within` (axes, Q) the unit box."""
+        offsets = self.lattice.centres[:, boxes, None] + (within - 0.5)[:, None]
+        offsets = offsets.reshape(len(self.sides), -1) * self.sides[:, None]
+        return from_offsets(self.domain, offsets, self.centres[time])
+
+    def near(self, offsets: np.ndarray, distance: float) -> np.ndarray:
+        """The boxes whose centres are within `distance` of any of these (axes, points)."""
+        return _near(offsets, distance, self.sides, np.array(self.shape), self.wraps)
+
+    def interpolated(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Values by box at these offsets (axes, points), linearly along each axis; 0 outside."""
+        return _interpolated(values, offsets, self.sides, np.array(self.shape), self.wraps)
+
+
+def _wrapping(domain: Domain) -> np.ndarray:
+    return np.zeros(2) if domain.spherical else domain.periods
+
+
+@jit
+def _boxes(
+    offsets: np.ndarray, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
+) -> np.ndarray:
+    boxes = np.zeros((len(offsets), offsets.shape[2]), np.int32)
+    for time in range(len(offsets)):
+        for axis in range(len(shape)):
+            count, scale, along, out = (
+                shape[axis],
+                1 / sides[axis],
+                offsets[time, axis],
+                boxes[time],
+            )
+            rim = -0.5 if wraps[axis] else 1.0
+            for i in range(len(out)):
+                x = along[i] * scale + count / 2
+                inside = (x >= rim) & (x < count - rim) & (out[i] >= 0)
+                index = np.int32(min(x, count - 0.5) if inside else 0.0)
+                out[i] = out[i] * count + index if inside else -1
+    return boxes
+
+
+@jit
+def _near(
+    offsets: np.ndarray, distance: float, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
+) -> np.ndarray:
+    ndim = len(shape)
+    counts, steps = np.ones(3, np.int64), np.ones(3)
+    low, high, at = np.zeros(3, np.int64), np.ones(3, np.int64), np.zeros(3)
+    for axis in range(ndim):
+        counts[axis], steps[axis] = shape[axis], sides[axis]
+    found = np.zeros(counts[0] * counts[1] * counts[2], np.bool_)
+    for point in range(offsets.shape[1]):
+        for axis in range(ndim):
+            at[axis] = offsets[axis, point] / sides[axis] + shape[axis] / 2 - 0.5
+            low[axis] = math.ceil(at[axis] - distance / sides[axis])
+            high[axis] = math.floor(at[axis] + distance / sides[axis]) + 1
+            if not wraps[axis]:
+                low[axis], high[axis] = max(low[axis], 1), min(high[axis], shape[axis] - 1)
+        for k in range(low[2], high[2]):
+            for i in range(low[0], high[0]):
+                rest = distance**2 - ((i - at[0]) * steps[0]) ** 2 - ((k - at[2]) * steps[2]) ** 2
+                row, layer = i % counts[0] * counts[1], k % counts[2]
+                for j in range(low[1], high[1]):
+                    if ((j - at[1]) * steps[1]) ** 2 <= rest:
+                        column = j if 0 <= j < counts[1] else j % counts[1]
+                        found[(row + column) * counts[2] + layer] = True
+    return np.flatnonzero(found)
+
+
+@jit
+def _interpolated(
+    values: np.ndarray, offsets: np.ndarray, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
+) -> np.ndarray:
+    ndim, result = len(shape), np.zeros(offsets.shape[1])
+    for point in range(len(result)):
+        for corner in range(1 << ndim):
+            box, weight = 0, 1.0
+            for axis in range(ndim):
+                x = offsets[axis, point] / sides[axis] + shape[axis] / 2 - 0.5
+                if not (0 <= x < shape[axis] - 1 or (wraps[axis] and np.isfinite(x))):
+                    weight = 0.0
+                    break
+                index = math.floor(x) + (corner >> axis & 1)
+                box, weight = box * shape[axis] + index % shape[axis], weight * (1 - abs(x - index))
+            if weight == 0.0 and corner == 0:
+                break
+            result[point] += weight * values[box]
+    return result

@@ -1,0 +1,108 @@
+"""The dynamic Laplacian on a square mesh whose rim is held at zero, and its first eigenfunction."""
+
+import numpy as np
+
+from cohsets._compile.scalar import jit
+from cohsets._operators.elements import inverse_metric, stiffness
+
+_ITERATIONS = 12  # each divides the error by 2.5 or more: the ratio of a disc's first eigenvalues
+
+
+@jit
+def mean_inverse_strain(offsets: np.ndarray, most: float) -> np.ndarray:
+    """By node, the time mean of the inverse Cauchy-Green tensor, as its entries xx, xy and yy.
+
+    `offsets` (times, 2, 3 * nodes) follow each node and then its twins along x and y. The trace is
+    cut to `most`, beyond which twins no longer measure a gradient; a lost node has that much.
+    """
+    times, means = len(offsets), np.zeros((offsets.shape[2] // 3, 3))
+    for node in range(len(means)):
+        at = 3 * node
+        unit = (offsets[0, 0, at + 1] - offsets[0, 0, at]) ** 2
+        for time in range(times):
+            x, y = offsets[time, 0], offsets[time, 1]
+            ax, ay, bx, by = (
+                x[at + 1] - x[at],
+                y[at + 1] - y[at],
+                x[at + 2] - x[at],
+                y[at + 2] - y[at],
+            )
+            xx, xy, yy = inverse_metric(ax * ax + ay * ay, ax * bx + ay * by, bx * bx + by * by)
+            means[node, 0] += xx * unit / times
+            means[node, 1] += xy * unit / times
+            means[node, 2] += yy * unit / times
+        trace = means[node, 0] + means[node, 2]
+        for entry in range(3):
+            if not trace < np.inf:
+                means[node, entry] = most / 2 * (entry != 1)
+            elif trace > most:
+                means[node, entry] *= most / trace
+    return means
+
+
+@jit
+def first_eigenfunction(strain: np.ndarray, nodes: np.ndarray, rows: int, width: int) -> np.ndarray:
+    """By node of the mesh (x first); `nodes` ascend, have this `strain`, and alone are free.
+
+    Each square is cut along both diagonals in turn, so that no direction is favoured.
+    """
+    number = np.full(rows * width, -1)
+    for k, node in enumerate(nodes):
+        number[node] = k
+    band = np.zeros((len(nodes), width + 2))  # row k has columns k - width - 1 to k
+    for square in range((rows - 1) * width - 1):
+        for corner in range(4):
+            along, up = corner >> 1, corner & 1
+            a = number[square + along * width + up]
+            b = number[square + (1 - along) * width + up]
+            c = number[square + along * width + 1 - up]
+            xx, xy, yy, free = 0.0, 0.0, 0.0, 0
+            for k in (a, b, c):
+                if k >= 0:
+                    xx, xy, yy = xx + strain[k, 0], xy + strain[k, 1], yy + strain[k, 2]
+                    free += 1
+            if free:
+                ab, ac, bc = stiffness(xx, xy if along == up else -xy, yy, 0.25 / free)
+                for i, j, entry in ((a, b, ab), (a, c, ac), (b, c, bc)):
+                    for k in (i, j):
+                        if k >= 0:
+                            band[k, -1] -= entry
+                    if min(i, j) >= 0:
+                        band[max(i, j), width + 1 - abs(i - j)] += entry
+    _factorise(band)
+    values, function = np.ones(len(nodes)), np.zeros(rows * width)
+    for _ in range(_ITERATIONS):
+        _solve(band, values)
+    peak = values.max()
+    for k, node in enumerate(nodes):
+        function[node] = values[k] / peak
+    return function
+
+
+@jit
+def _factorise(band: np.ndarray) -> None:
+    """Cholesky's, in place. LAPACK's banded routines in SciPy would hold the GIL."""
+    last = band.shape[1] - 1
+    for i in range(len(band)):
+        row, first = band[i], max(last - i, 0)
+        while row[first] == 0:
+            first += 1
+        for j in range(first, last + 1):
+            other, total = band[i - last + j, last - j :], row[j]
+            for k in range(first, j):
+                total -= row[k] * other[k]
+            row[j] = total / other[j] if j < last else np.sqrt(total)
+
+
+@jit
+def _solve(band: np.ndarray, values: np.ndarray) -> None:
+    last = band.shape[1] - 1
+    for i in range(len(band)):
+        total = values[i]
+        for j in range(max(last - i, 0), last):
+            total -= band[i, j] * values[i - last + j]
+        values[i] = total / band[i, last]
+    for i in range(len(band) - 1, -1, -1):
+        values[i] = value = values[i] / band[i, last]
+        for j in range(max(last - i, 0), last):
+            values[i - last + j] -= band[i, j] * value

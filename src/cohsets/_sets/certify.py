@@ -1,0 +1,151 @@
+"""Check a set against points that played no part in finding it, and find its material core."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohsets._compile.scalar import jit
+from cohsets._dynamics.flow_map import FlowMap
+from cohsets._geometry.domain import Domain
+from cohsets._geometry.patch import from_offsets, to_offsets
+from cohsets._sets.candidate import Candidate
+from cohsets._sets.core import cores
+from cohsets._sets.levels import shares_kept
+from cohsets._sets.stepping import FlowMaps
+
+_FRESH_POINTS = 1024  # a standard error of 0.008 on a share of 0.95
+_TRACERS = 384
+_CONTROLS, _CONTROL_POINTS = 8, 24
+_LOOKS = 24  # times at which a core's roundness is measured, at least
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    retained: np.ndarray
+    """By time and level, the share of fresh points that stay in the set."""
+    control: np.ndarray
+    """By time, the same for balls of its size nearby."""
+    core_paths: np.ndarray
+    """Round curves, largest first, side by side: shape (times, axes, vertices)."""
+    core_ends: np.ndarray
+    """Where each curve's vertices end."""
+    core_areas: np.ndarray
+    """By curve and time."""
+    core_roundness: np.ndarray
+    tracers: np.ndarray
+    """For `track`: points spread evenly over the candidate, at this and later reported times."""
+
+    def core(self, area: float) -> int | None:
+        """The largest curve that is no larger than a set of this first area."""
+        fitting = np.flatnonzero(self.core_areas[:, 0] <= area)
+        return int(fitting[0]) if len(fitting) else None
+
+    def core_ring(self, curve: int, time: int) -> np.ndarray:
+        first = self.core_ends[curve - 1] if curve else 0
+        return self.core_paths[time, :, first : self.core_ends[curve]].T
+
+
+@dataclass(frozen=True, eq=False)
+class Certifier:
+    maps: FlowMaps
+    origin: int
+    """The index of the time from which points are counted."""
+    seed: int
+    onward: np.ndarray
+    """The times at which tracers are wanted; the first is one of the window's."""
+
+    def certify(self, candidate: Candidate, level: int) -> Certificate:
+        patch, step, times = candidate.patch, float(candidate.stepping[0]), self.maps.times
+        fresh, count = self.maps.at(step, fresh=True), len(candidate.score)
+        boxes = np.flatnonzero(candidate.levels[0] < count)
+        within, picks, balls = _random(len(patch.shape), self.seed)
+        offsets = patch.lattice.centres[:, boxes[(picks * len(boxes)).astype(int)]] + within
+        points = from_offsets(patch.domain, offsets * patch.sides[:, None], patch.centres[0])
+        radius, centre = candidate.radius(level), candidate.centre(level)
+        paths = fresh(np.hstack([points, from_offsets(patch.domain, radius * balls, centre)]))
+        paths, others = (part.copy() for part in np.split(paths, [_FRESH_POINTS], axis=2))
+        visits = patch.boxes(patch.offsets(paths))
+        curves = self._cores(candidate, level, step)
+        return Certificate(
+            shares_kept(candidate.levels, visits, self.origin, count)[0],
+            control_share(patch.domain, others, radius),
+            np.concatenate([paths[..., :0], *(path for path, _, _ in curves)], 2, dtype=np.float32),
+            np.cumsum([path.shape[2] for path, _, _ in curves], dtype=int),
+            np.reshape([areas for _, areas, _ in curves], (-1, len(times))),
+            np.array([roundness for _, _, roundness in curves]),
+            self._tracers(paths[..., :_TRACERS], step),
+        )
+
+    def _cores(
+        self, candidate: Candidate, level: int, step: float
+    ) -> list[tuple[np.ndarray, np.ndarray, float]]:
+        dynamics, times = self.maps.dynamics, self.maps.times
+        if dynamics._observed or dynamics._domain.ndim != 2:
+            return []
+        parts = 1 if dynamics._discrete else -(-_LOOKS // (len(times) - 1))
+        often = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, range(len(times)), times)
+        found = cores(self.maps.at(step), self.maps.at(step, often), candidate, level, smaller=2)
+        return [(path[::parts], areas[::parts], roundness) for path, areas, roundness in found]
+
+    def _tracers(self, paths: np.ndarray, step: float) -> np.ndarray:
+        if not len(self.onward):
+            return paths[:0].astype(np.float32)
+        start = paths[np.abs(self.maps.times - self.onward[0]).argmin()]
+        later = self.maps.at(step, self.onward)(start) if len(self.onward) > 1 else start[None]
+        return later.astype(np.float32)
+
+
+@functools.lru_cache(maxsize=8)
+def _random(ndim: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Places within a box, a share of the way through a list of boxes for each, and the points
+    of unit balls whose centres are one to three radii from the origin."""
+    random = np.random.default_rng(seed)
+
+    def ball(count: int, inner: float, outer: float) -> np.ndarray:
+        ways = random.normal(size=(ndim, count))
+        radii = random.uniform(inner**ndim, outer**ndim, count) ** (1 / ndim)
+        return np.asarray(ways * radii / np.linalg.norm(ways, axis=0))
+
+    picks = (random.random() + np.arange(_FRESH_POINTS) * (5**0.5 - 1) / 2) % 1
+    half = ball(_CONTROLS * _CONTROL_POINTS // 2, 0, 1)
+    balls = np.stack([half, -half], axis=2).reshape(ndim, -1)  # so that each is centred
+    balls += ball(_CONTROLS, 1, 3).repeat(_CONTROL_POINTS, axis=1)
+    return random.uniform(-0.5, 0.5, (ndim, _FRESH_POINTS)), picks, balls
+
+
+def controls(
+    domain: Domain, flow_map: FlowMap, centre: np.ndarray, radius: float, seed: int
+) -> np.ndarray:
+    """The `control` of a set with this centre and radius, at each time."""
+    points = from_offsets(domain, radius * _random(domain.ndim, seed)[2], centre)
+    return control_share(domain, flow_map(points), radius)
+
+
+def control_share(domain: Domain, paths: np.ndarray, radius: float) -> np.ndarray:
+    """By time, the share of each ball's points that are within `radius` of their own mean."""
+    balls = paths.reshape(*paths.shape[:2], _CONTROLS, -1).swapaxes(1, 2)
+    balls = balls.reshape(-1, domain.ndim, _CONTROL_POINTS)
+    present = np.isfinite(balls[:, 0]).argmax(axis=1)
+    offsets = to_offsets(domain, balls, balls[np.arange(len(balls)), :, present])
+    near = _near_their_mean(offsets, radius).reshape(len(paths), -1).sum(axis=1)
+    return np.asarray(np.minimum(near / near[0], 1) if near[0] else near * np.nan)
+
+
+@jit
+def _near_their_mean(offsets: np.ndarray, radius: float) -> np.ndarray:
+    near = np.zeros(len(offsets))
+    for ball in range(len(offsets)):
+        squares = np.zeros(offsets.shape[2])
+        for along in offsets[ball]:
+            total, present = 0.0, 0
+            for x in along:
+                if not np.isnan(x):
+                    total, present = total + x, present + 1
+            for point, x in enumerate(along):
+                squares[point] += (x - total / max(present, 1)) ** 2
+        for square in squares:
+            near[ball] += square <= radius**2
+    return near

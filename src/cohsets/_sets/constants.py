@@ -1,0 +1,53 @@
+"""Every constant that shapes the sets, each with its reason. A result stores them."""
+
+# Propose
+NODES_PER_CELL = 3.0
+"""The lattice of proposals is this much finer than the data, whose least eddy is a cell wide."""
+LEAST_CALM = 0.08
+"""A peak of one over the mean squared stretching must reach this: a set's middle hardly deforms."""
+LEAST_CONTRAST = 1.5
+"""With less stretching than this around it, a patch is calm fluid and is not proposed."""
+SURVEY_BOXES = 1500.0
+"""Boxes in the survey of data. It need only see what is too large for the lattice."""
+SURVEY_MODES = 12.0
+"""Singular vectors that SEBA unmixes in the survey; few sets are that large."""
+
+# Resolve
+ROUGH_BOXES = 5.0
+"""Boxes along a set's radius while its place and size settle: the fewest that show a shape."""
+BOXES_PER_RADIUS = 8.0
+"""The fewest for its figures. A perfect vortex then has a coherence of 0.96."""
+MOST_BOXES_PER_RADIUS = 24.0
+"""A larger set has boxes as fine as the lattice, up to this many, so that filaments show."""
+MARGIN = 0.4
+"""Radii of fluid seeded around a set: room to grow, without taking in the next eddy."""
+SETTLED = 0.15
+"""A set has settled when its radius and centre move by less than this share of the radius."""
+HOPELESS = 0.8
+"""A candidate that attains less of the default criteria is not resolved further."""
+FILLED = 0.5
+"""A box counts as holding at least this much fluid, so that a stray filament is diluted."""
+SHAPE_WEIGHT = 0.5
+"""The power of compactness in the score. At 0 sets grow until they just meet the criteria."""
+
+# Certify
+ROUNDNESS = 0.8
+"""What a core keeps, by definition. An ellipse of 3.1 to 1 has this."""
+MESH_PER_RADIUS = 12.0
+"""Finite elements along a set's radius; finer ones enlarge cores by a few per cent."""
+MOST_STRAIN = 200.0
+"""The cut on the mean strain tensor's trace, beyond which differences no longer measure it."""
+
+# Select and link
+OVERLAP = 0.1
+"""Neighbours may share this much of the smaller, since both claim the boxes on their border."""
+LINKED = 0.4
+"""Two sets at different times are linked if this share of either one's fluid is the other's."""
+INERTIA = 0.5
+"""The price in score of a squared logarithmic change in a tracked set's area."""
+TOLERATED = 0.92
+"""A tracked set need attain only this much of the criteria, so that it does not flicker."""
+
+
+def table() -> dict[str, float]:
+    return {name.lower(): value for name, value in globals().items() if name.isupper()}

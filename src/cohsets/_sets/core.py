@@ -1,0 +1,133 @@
+"""The material core of a set: the largest closed curve that stays round when it is carried.
+
+The curves tried are the level curves of the dynamic Laplacian's first eigenfunction on a mesh
+around the set (Froyland and Junge 2018), weighted by mass (Froyland and Kwok 2020).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import contourpy
+import numpy as np
+
+from cohsets._compile.scalar import jit
+from cohsets._dynamics.flow_map import FlowMap
+from cohsets._geometry.domain import Domain
+from cohsets._geometry.patch import Patch, from_offsets, project
+from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strain
+from cohsets._sets import constants
+from cohsets._sets.candidate import Candidate
+
+_NUDGE = 0.01  # elements from a node to its twins
+_TWINS = np.array([[0.5, 0.5 + _NUDGE, 0.5], [0.5, 0.5, 0.5 + _NUDGE]])
+_RADII = np.array([0.98, 0.91, 0.84, 0.76, 0.67, 0.57, 0.46, 0.35])  # of the set's, to try
+_HARMONICS = 12  # a level curve's finer wiggles are the mesh's, and shear would lengthen them
+_VERTICES, _MOST_VERTICES = 128, 1000
+_LONGEST_EDGE = 1 / 40  # of the length
+
+
+def level_curves(
+    flow_map: FlowMap, candidate: Candidate, level: int
+) -> Callable[[float], np.ndarray | None]:
+    """A function that gives the level curve (axes, vertices) that holds a given area."""
+    patch, radius, inside = candidate.patch, candidate.radius(level), candidate.offsets(level)
+    side, margin = radius / constants.MESH_PER_RADIUS, constants.MARGIN * radius
+    reach = np.abs(inside).max(axis=1) + margin + side
+    flat = Domain(patch.domain.bounds, (False, False), patch.domain.spherical)
+    mesh = Patch.around(flat, patch.centres[0], reach, side)
+    nodes = mesh.near(inside, margin)
+    offsets = patch.offsets(flow_map(mesh.points(nodes, _TWINS)))
+    strain = mean_inverse_strain(offsets, constants.MOST_STRAIN)
+    function = first_eigenfunction(strain, nodes, *mesh.shape)
+    x, y = (side * (np.arange(count) + (1 - count) / 2) for count in mesh.shape)
+    lines = contourpy.contour_generator(x, y, function.reshape(mesh.shape).T, line_type="Separate")
+    ranked = np.sort(function)[::-1]
+
+    def curve(area: float) -> np.ndarray | None:
+        found = lines.lines(ranked[min(round(area / side**2), len(ranked) - 1)])
+        line = np.asarray(max(found, key=len)) if len(found) else np.zeros((0, 2))
+        if len(line) < 8:
+            return None
+        along = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+        even = np.interp(np.arange(_VERTICES) * along[-1] / _VERTICES, along, line @ (1, 1j))
+        spectrum = np.fft.fft(even)
+        spectrum[_HARMONICS + 1 : -_HARMONICS] = 0
+        smooth = np.fft.ifft(spectrum)[:: 1 if abs(spectrum[1]) > abs(spectrum[-1]) else -1]
+        return from_offsets(patch.domain, np.array([smooth.real, smooth.imag]), patch.centres[0])
+
+    return curve
+
+
+def cores(
+    flow_map: FlowMap, often: FlowMap, candidate: Candidate, level: int, smaller: int
+) -> list[tuple[np.ndarray, np.ndarray, float]]:
+    """The core, and up to `smaller` round curves within it for when a lower level is chosen.
+
+    Each is its path at the times of `often` (times, axes, vertices), its areas, and its roundness.
+    """
+    curve, domain = level_curves(flow_map, candidate, level), candidate.patch.domain
+    area = candidate.measure[0, level]
+
+    def tried(share: float) -> tuple[np.ndarray, np.ndarray, float] | None:
+        points = curve(share**2 * area)
+        found = None if points is None else carried_curve(domain, often, points)
+        return found if found is not None and found[1][0] <= area else None
+
+    for k, share in enumerate(_RADII):
+        if best := tried(share):
+            larger = tried((share + _RADII[k - 1]) / 2) if k else None
+            inner = (tried(share * 0.8**n) for n in range(1, smaller + 1))
+            return [larger or best, *filter(None, inner)]
+    return []
+
+
+def carried_curve(
+    domain: Domain, flow_map: FlowMap, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """With points added where it stretches. None unless it stays round."""
+    paths = flow_map(points)
+    while paths.shape[2] <= _MOST_VERTICES:
+        # Any vertex will do as the centre of an equal-area chart, since a round curve is small.
+        offsets = project(paths, paths[:, :, 0].copy(), domain.periods, domain.spherical)
+        areas, lengths, longest = _measured(offsets, domain.periods * (not domain.spherical))
+        roundness = float((2 * np.sqrt(np.pi * areas) / lengths).min())
+        if not roundness > constants.ROUNDNESS:
+            break
+        pieces = np.ceil(longest / _LONGEST_EDGE).astype(int)
+        if pieces.max() <= 1:
+            return paths, areas, roundness
+        edge = np.repeat(np.arange(len(pieces)), pieces - 1)
+        part = (np.arange(len(edge)) - np.searchsorted(edge, edge) + 1) / pieces[edge]
+        start = offsets[0]
+        added = start[:, edge] * (1 - part) + start[:, (edge + 1) % len(pieces)] * part
+        added = flow_map(from_offsets(domain, added, paths[0, :, 0].copy()))
+        paths = np.insert(paths, edge + 1, added, axis=2)
+    return None
+
+
+@jit
+def _measured(
+    offsets: np.ndarray, periods: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A closed curve's area and length by time, and the most that each edge is of the length."""
+    times, _, count = offsets.shape
+    areas, lengths, longest = np.zeros(times), np.zeros(times), np.zeros(count)
+    edges = np.empty(count)
+    for time in range(times):
+        x, y = 0.0, 0.0
+        for i in range(count):
+            following = i + 1 if i + 1 < count else 0
+            dx = offsets[time, 0, following] - offsets[time, 0, i]
+            dy = offsets[time, 1, following] - offsets[time, 1, i]
+            dx -= periods[0] * np.floor(dx / periods[0] + 0.5) if periods[0] else 0.0
+            dy -= periods[1] * np.floor(dy / periods[1] + 0.5) if periods[1] else 0.0
+            edges[i] = np.sqrt(dx * dx + dy * dy)
+            areas[time] += (x * dy - y * dx) / 2
+            lengths[time] += edges[i]
+            x, y = x + dx, y + dy
+        # A curve that ends a whole period away goes round the domain, and encloses nothing.
+        areas[time] = abs(areas[time]) if abs(x) + abs(y) < 1e-6 * lengths[time] else 0.0
+        for i in range(count):
+            longest[i] = max(longest[i], edges[i] / lengths[time])
+    return areas, lengths, longest

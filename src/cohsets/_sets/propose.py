@@ -1,0 +1,138 @@
+"""Say where a set may be, and about how large. Cheap and generous: `resolve` decides."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from cohsets._compile.scalar import jit
+from cohsets._geometry.domain import Domain
+from cohsets._sets import constants
+
+REACH = 12
+"""Nodes from a peak to the widest ball that is tried. A larger set grows from that ball."""
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The fluid within `reach` of any of `points` (axes, count), at the window's start."""
+
+    points: np.ndarray
+    reach: float
+    radius: float
+    """Of the ball of its measure."""
+    centre: np.ndarray
+
+    @classmethod
+    def ball(cls, centre: np.ndarray, radius: float) -> Proposal:
+        return cls(np.array(centre, float)[:, None], radius, radius, np.array(centre, float))
+
+
+def calm_balls(
+    domain: Domain, paths: np.ndarray, shape: tuple[int, ...], wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes that hardly deform, amid fluid that stays with them and is sheared; calmest first.
+
+    `paths` (times, axes, nodes) are those of a lattice of this shape, and `wanted` says which
+    nodes may be chosen. Returns the nodes, and the radius in nodes of the ball around each.
+    """
+    places = np.ascontiguousarray(domain.embed(paths.transpose(2, 0, 1)))
+    counts = np.array(shape)
+    calm, least = _calm(places, counts)
+    smooth = ndimage.gaussian_filter(calm.reshape(shape), 1.0, mode="nearest")
+    peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > constants.LEAST_CALM)
+    nodes = np.flatnonzero(peaks.ravel() & wanted)
+    nodes = nodes[np.argsort(-smooth.ravel()[nodes], kind="stable")]
+    radii = _radii(places, least, counts, nodes, *_shells(len(shape)), constants.LEAST_CONTRAST)
+    return nodes[radii > 0], radii[radii > 0]
+
+
+@functools.cache
+def _shells(ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets in order of distance, and where those of each whole distance end."""
+    offsets = np.indices((2 * REACH + 1,) * ndim).reshape(ndim, -1).T - REACH
+    distance = np.linalg.norm(offsets, axis=1).round()
+    order = np.argsort(distance, kind="stable")
+    return offsets[order], np.searchsorted(distance[order], np.arange(REACH + 1), "right")
+
+
+@jit
+def _square(places: np.ndarray, a: int, b: int, time: int) -> float:
+    total = 0.0
+    for axis in range(places.shape[2]):
+        total += (places[a, time, axis] - places[b, time, axis]) ** 2
+    return total
+
+
+@jit
+def _calm(places: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One over the mean squared stretching of the edges from each node to the next, and one over
+    the most stretching at any time. Both are 0 where a node is lost."""
+    count, times = places.shape[:2]
+    calm, least, others = np.zeros(count), np.zeros(count), shape.copy()
+    for node in range(count):
+        first, mean, most, stride = 0.0, 0.0, 0.0, count
+        for axis, size in enumerate(shape):
+            stride //= size
+            others[axis] = node + stride if node // stride % size + 1 < size else node - stride
+        for time in range(times):
+            square = 0.0
+            for other in others:
+                square += _square(places, node, other, time)
+            first = first if time else square
+            mean, most = mean + square / times, max(most, square)
+        if mean > 0 and first > 0:
+            calm[node], least[node] = first / mean, np.sqrt(first / most)
+    return calm, least
+
+
+@jit
+def _radii(
+    places: np.ndarray,
+    calm: np.ndarray,
+    shape: np.ndarray,
+    peaks: np.ndarray,
+    offsets: np.ndarray,
+    ends: np.ndarray,
+    least_contrast: float,
+) -> np.ndarray:
+    """Of balls that travel with a peak, the one that best joins size, the share of its fluid that
+    never leaves, and shear on its edge. The radius is that of the fluid which stays; 0 for none."""
+    ndim, radii, at = len(shape), np.zeros(len(peaks)), shape.copy()
+    for number, peak in enumerate(peaks):
+        rest = peak
+        for axis in range(ndim - 1, -1, -1):
+            at[axis], rest = rest % shape[axis], rest // shape[axis]
+        staying, best, total, lengths, distances = np.zeros(len(ends)), 0.0, 1.0, 0.0, 0.0
+        for shell in range(1, len(ends)):
+            present, edge = 0, 0.0
+            for entry in range(ends[shell - 1], ends[shell]):
+                node = 0
+                for axis in range(ndim):
+                    index = at[axis] + offsets[entry, axis]
+                    inside = node >= 0 and 0 <= index < shape[axis]
+                    node = node * shape[axis] + index if inside else -1
+                if node < 0:
+                    continue
+                present, edge, furthest = present + 1, edge + calm[node], 0.0
+                for time in range(places.shape[1]):
+                    square = _square(places, peak, node, time)
+                    furthest = max(furthest, square) if square >= 0 else np.inf
+                if furthest < np.inf:
+                    lengths += np.sqrt(_square(places, peak, node, 0))
+                    distances += shell
+                    needed = np.sqrt(furthest) * distances / lengths + 0.5
+                    if needed < len(ends):
+                        staying[max(int(needed), shell)] += 1
+            total += staying[shell]
+            share = total / ends[shell]
+            sheared = 1 - least_contrast * edge / max(present, 1)
+            merit = shell * share**2.5 * np.sqrt(max(sheared, 0))
+            if shell > 1 and merit > best and share > 0.25:
+                best, radii[number] = merit, (shell + 0.5) * share ** (1 / ndim)
+            if share < 0.1:
+                break
+    return radii

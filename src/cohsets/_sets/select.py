@@ -1,0 +1,106 @@
+"""Apply the user's criteria to candidates, keep them apart, and rank them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohsets._geometry.patch import from_offsets
+from cohsets._sets import constants
+from cohsets._sets.candidate import Candidate
+from cohsets._sets.criteria import Criteria
+from cohsets._sets.sweep import best_level
+
+_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Choice:
+    index: int
+    """Of the candidate."""
+    level: int
+    passes: bool
+
+
+def select(candidates: Sequence[Candidate], criteria: Criteria, time: int = 0) -> list[Choice]:
+    """Those that meet the criteria, best first, and then the others. No two overlap."""
+    attainments = [criteria.attainment(candidate.figures) for candidate in candidates]
+    merits = [c.score * a**2 for c, a in zip(candidates, attainments, strict=True)]
+    return without_overlaps(candidates, merits, [a >= 1 for a in attainments], time)
+
+
+def near_misses(
+    rest: Sequence[Choice], candidates: Sequence[Candidate], criteria: Criteria, alone: bool
+) -> list[Choice]:
+    """The failures that only just failed; if they are `alone`, the best few however far off."""
+    failed = [choice for choice in rest if not choice.passes]
+    if alone:
+        return failed[:_SHOWN]
+    return [
+        c
+        for c in failed
+        if candidates[c.index].attainment(criteria, c.level) >= constants.TOLERATED
+    ]
+
+
+def without_overlaps(
+    candidates: Sequence[Candidate],
+    merits: Sequence[np.ndarray],
+    passing: Sequence[np.ndarray],
+    time: int,
+    failures: bool = True,
+) -> list[Choice]:
+    """Each candidate, from the best down, takes its best level that is clear of those before it.
+
+    `merits` and `passing` are by candidate and level. Sets are compared at one time, since what
+    is apart then stays apart.
+    """
+    neighbours, chosen = near_pairs(candidates, time), dict[int, Choice]()
+    for passes in (True, False) if failures else (True,):
+        allowed = [levels if passes else ~levels for levels in passing]
+        best = {k: merits[k][own].max() for k, own in enumerate(allowed) if own.any()}
+        for k in sorted(best, key=lambda k: -best[k]):
+            if k in chosen:
+                continue
+            rivals = [(candidates[j], chosen[j].level) for j in neighbours[k] if j in chosen]
+            levels = allowed[k] & _clear(candidates[k], rivals, time)
+            # What is left of a failure beside a better set is nothing to report.
+            wanted = best_level(merits[k], allowed[k])
+            if levels[wanted] or (passes and levels.any()):
+                chosen[k] = Choice(k, best_level(merits[k], levels), passes)
+    return sorted(chosen.values(), key=lambda c: (not c.passes, -merits[c.index][c.level]))
+
+
+def near_pairs(candidates: Sequence[Candidate], time: int) -> list[set[int]]:
+    """For each, the others whose largest sets may touch its own."""
+    from scipy.spatial import KDTree
+
+    near: list[set[int]] = [set() for _ in candidates]
+    if len(candidates) > 1:
+        places = candidates[0].patch.domain.embed(
+            np.array([c.patch.centres[time] for c in candidates])
+        )
+        reach = np.array([candidate.extent(time) for candidate in candidates])
+        for k, others in enumerate(KDTree(places).query_ball_point(places, 2 * reach)):
+            touch = np.linalg.norm(places[others] - places[k], axis=1) < reach[others] + reach[k]
+            for j in np.compress(touch, others).tolist():
+                near[k].add(j)
+                near[j].add(k)
+    return near
+
+
+def _clear(candidate: Candidate, rivals: list[tuple[Candidate, int]], time: int) -> np.ndarray:
+    """By level, whether the set shares little enough with each rival."""
+    patch, count = candidate.patch, len(candidate.score)
+    clear = np.ones(count, bool)
+    if rivals:
+        own = candidate.levels[time][candidate.levels[time] < count]
+        points = from_offsets(patch.domain, candidate.offsets(count - 1, time), patch.centres[time])
+        for rival, level in rivals:
+            inside = own[rival.levels_at(points, time) <= level]
+            shared = np.cumsum(np.bincount(inside, minlength=count)) * patch.box_measure
+            smaller = np.minimum(candidate.measure[time], rival.measure[time, level])
+            clear &= shared <= constants.OVERLAP * smaller
+    return clear
