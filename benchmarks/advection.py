@@ -94,6 +94,7 @@ def race(
         "converged solutions: median distance, boxes": float(
             np.nanmedian(np.abs(converged - exact)[:, 1]) / box
         ),
+        "ratio in float64, as NumbaCS is": double / theirs,
         "ratio": single / theirs,
     }
 

@@ -1,15 +1,28 @@
-"""Five leading singular vectors of the full cylinder matrix, against SciPy."""
+"""Five leading singular vectors of the full cylinder matrix, against SciPy.
 
+Both sides reach the same residual in float64; most of our products on the way are in float32.
+SciPy gets the quickest of its solvers, whose sparse products use one thread.
+"""
+
+import os
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from common import Bench, Figures, alternating, seconds
 from scipy import sparse
 from scipy.sparse.linalg import svds
+from threadpoolctl import threadpool_limits
 
 import cohsets as cs
 
 RESIDUAL = 1e-8
+SOLVERS = (
+    {"solver": "arpack"},
+    {"solver": "arpack", "ncv": 40},
+    {"solver": "propack", "maxiter": 400},
+)
+TOLERANCES = (3e-4, 1e-4, 3e-5, 1e-5, 0)  # svds squares its tolerance before it passes it on
 
 
 def svd(bench: Bench) -> Figures:
@@ -28,23 +41,33 @@ def svd(bench: Bench) -> Figures:
         found = cs.modes(weighted, 5, weighted=False, tolerance=RESIDUAL)
         return found.values, found.initial
 
-    def theirs(tolerance: float) -> Any:
-        _, values, right = svds(weighted, 5, tol=tolerance, random_state=0)
+    def theirs(setting: dict[str, Any]) -> Any:
+        _, values, right = svds(weighted, 5, random_state=0, **setting)
         return values, right.T
 
-    # svds squares its tolerance before it passes it on.
-    tolerance, reached = next(
-        (t, r) for t in (3e-4, 1e-4, 3e-5, 0) if (r := residual(*theirs(t))) <= RESIDUAL
-    )
+    def loosest(solver: dict[str, Any]) -> dict[str, Any]:
+        ladder = (solver | {"tol": tolerance} for tolerance in TOLERANCES)
+        return next(setting for setting in ladder if residual(*theirs(setting)) <= RESIDUAL)
+
+    def race() -> list[float]:
+        return alternating(
+            bench.repeats, lambda: seconds(ours), lambda: seconds(lambda: theirs(best))
+        )
+
+    best = min(map(loosest, SOLVERS), key=lambda setting: seconds(lambda: theirs(setting)))
     our_residual = residual(*ours())
-    our_time, their_time = alternating(
-        bench.repeats, lambda: seconds(ours), lambda: seconds(lambda: theirs(tolerance))
-    )
+    our_time, their_time = race()
+    with threadpool_limits(1), mock.patch.dict(os.environ, COHSETS_THREADS="1"):
+        our_alone, their_alone = race()
     return {
         "entries": f"{matrix.nnz:,}",
         "cohsets: residual": our_residual,
         "cohsets: s": our_time,
-        "svds: residual": reached,
+        "cohsets on one thread: s": our_alone,
+        "svds: setting": ", ".join(f"{name} {value}" for name, value in best.items()),
+        "svds: residual": residual(*theirs(best)),
         "svds: s": their_time,
+        "svds on one thread: s": their_alone,
+        "ratio on one thread": their_alone / our_alone,
         "ratio": their_time / our_time,
     }
