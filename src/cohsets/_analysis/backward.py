@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cohsets._analysis.doubts import MEANINGS
 from cohsets._analysis.spool import lazy_stack
 from cohsets._clock import Clock
 
 _SIGNED = ("vorticity", "row_vorticity", "row_rotation")
 _WORDS = {
     "row_polarity": ("cyclonic", "anticyclonic"),
+    "row_doubts": ("converging", "diverging"),
     "event_kind": ("birth", "death", "split", "merge"),
 }
 """In pairs of opposites."""
@@ -31,9 +33,7 @@ def turned_round(dataset: xr.Dataset) -> xr.Dataset:
         elif name in _SIGNED:
             turned[name] = variable.copy(data=0 - variable.values)
         elif words := _WORDS.get(str(name)):
-            opposite = {word: words[k ^ 1] for k, word in enumerate(words)}
-            swapped = [opposite.get(word, word) for word in variable.values]
-            turned[name] = variable.copy(data=np.array(swapped, str))
+            turned[name] = variable.copy(data=_opposites(variable.values, words))
     start, end = turned["window_end"].variable, turned["window_start"].variable
     turned["window_start"] = end.copy(data=start.values)
     turned["window_end"] = start.copy(data=end.values)
@@ -45,7 +45,18 @@ def turned_round(dataset: xr.Dataset) -> xr.Dataset:
     for family in ("outline", "core"):
         if family in turned.dims:
             turned = _with_rings_in_order(turned, family, np.argsort(order["row"]))
-    return turned.assign_attrs(settings=_settings(turned))
+    doubts = _opposites(list(json.loads(dataset.attrs["doubts"])), _WORDS["row_doubts"])
+    meanings = {word: MEANINGS[word] for word in _WORDS["row_doubts"]}
+    meanings = json.loads(dataset.attrs["doubts"]) | meanings
+    return turned.assign_attrs(
+        settings=_settings(turned), doubts=json.dumps({word: meanings[word] for word in doubts})
+    )
+
+
+def _opposites(texts: Any, words: tuple[str, ...]) -> np.ndarray:
+    """Each text is words joined by semicolons."""
+    opposite = {word: words[k ^ 1] for k, word in enumerate(words)}
+    return np.array([";".join(opposite.get(w, w) for w in text.split(";")) for text in texts], str)
 
 
 def _negated_layer(variable: xr.Variable, index: int) -> np.ndarray:
