@@ -1,5 +1,6 @@
 """The flow at each reported time: the fields that sets are shown over, and how the sets turn."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.tables import Rings
 from cohsets._dynamics.kinematics import kinematics
+from cohsets._geometry.domain import Bounds
 from cohsets._geometry.grid import Grid
 from cohsets._operators.stretching import lyapunov_field, vorticity_field
 from cohsets._runtime.runner import Runner
@@ -74,5 +76,23 @@ class MotionJob:
         return piece_key(data, "motion", piece.time, piece.outlines.vertices, piece.centres)
 
     def compute(self, piece: Motion, runner: Runner) -> Arrays:
-        outlines = piece.outlines.by_row()
-        return kinematics(self.plan.dynamics, piece.time, outlines, piece.centres, piece.areas)
+        outlines, whole = piece.outlines.by_row(), self.plan.dynamics
+        found = kinematics(whole, piece.time, outlines, piece.centres, piece.areas)
+        for row, bounds in self._finer(piece):
+            part, own = whole._around(bounds, np.full(2, piece.time)), slice(row, row + 1)
+            finer = kinematics(
+                part, piece.time, outlines[own], piece.centres[own], piece.areas[own]
+            )
+            for name, values in finer.items():
+                found[name][own] = values
+        return found
+
+    def _finer(self, piece: Motion) -> Iterator[tuple[int, Bounds]]:
+        """The sets that lie where a mesh is finer than the grid over all of it."""
+        whole, domain = self.plan.dynamics, self.plan.region.domain
+        for row, (centre, area) in enumerate(zip(piece.centres, piece.areas, strict=True)):
+            if area > 0 and np.isfinite(centre).all():
+                spot = tuple(zip(centre, centre, strict=True))
+                bounds = domain.grown(spot, domain.ball_radius(area) / domain.unit)
+                if whole._resolution(bounds) < whole._base_resolution:
+                    yield row, bounds

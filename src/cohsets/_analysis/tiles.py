@@ -51,14 +51,20 @@ class Tile:
 
 def spacing_at(plan: Plan, bounds: Bounds) -> float:
     """Of the lattice: set by the data or the domain, and halved only for much smaller boxes."""
+    return _spacing_for(plan, plan.dynamics._resolution(bounds))
+
+
+def _spacing_for(plan: Plan, resolution: float) -> float:
     dynamics, domain = plan.dynamics, plan.region.domain
     box = float(plan.grid.box_size[-1] if domain.spherical else plan.grid.box_size.min())
     if dynamics._observed:
         return box / 2
     spacing = float(formula_box_size(domain.extent).min())
     if plan.gridded:
-        spacing = dynamics._resolution(bounds) / constants.NODES_PER_CELL
-        while 2 * spacing < min(plan.length / _NODES_PER_LENGTH, domain.extent.min() / 32):
+        spacing = resolution / constants.NODES_PER_CELL
+        # A mesh is refined where its maker expects the flow's own length to be less.
+        length = plan.length * min(1, resolution / dynamics._base_resolution)
+        while 2 * spacing < min(length / _NODES_PER_LENGTH, domain.extent.min() / 32):
             spacing *= 2
     while 2 * box < spacing < math.inf:
         spacing /= 2
@@ -89,7 +95,7 @@ def tile_at(plan: Plan, point: np.ndarray) -> Tile | None:
 def _covering(plan: Plan, bounds: Bounds) -> Iterator[tuple[Bounds, float]]:
     """The tiles near these bounds. Where the data are finer, a tile is halved until it fits."""
     domain = plan.region.domain
-    nodes, typical = _NODES[domain.ndim - 1], spacing_at(plan, domain.bounds)
+    nodes, typical = _NODES[domain.ndim - 1], _spacing_for(plan, plan.dynamics._base_resolution)
     near = domain.grown(bounds, REACH * typical)
     waiting = list(_coarsest(domain, nodes * typical, near))
     while waiting:

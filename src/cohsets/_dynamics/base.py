@@ -124,6 +124,11 @@ class Dynamics(ABC):
         """The spacing of the data here, in the last axis's units; infinite for a formula."""
         return math.inf
 
+    @property
+    def _base_resolution(self) -> float:
+        """What is resolved everywhere. Where `_resolution` is finer, only `_around` has it."""
+        return self._resolution(self.bounds)
+
     def _within(self, bounds: Bounds, start: float, end: float) -> Dynamics:
         """The same for fluid that starts in `bounds`, reading no more than that takes."""
         return self

@@ -2,9 +2,8 @@
 
 import hashlib
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +12,6 @@ from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.unstructured import kernels
 from cohsets._dynamics.unstructured.mesh import Axes, UnstructuredMesh
 from cohsets._geometry.domain import lon_lat, unit_vectors
-from cohsets._geometry.locate import EDGE, LAND
 
 _KEPT_BYTES = 2**29  # of frames on the mesh, since one part after another is resampled from them
 
@@ -135,15 +133,6 @@ class MeshField(VelocityField):
     """A mesh's velocity on an even grid over all of it, and the frames to make finer grids from."""
 
     frames: MeshFrames = field(kw_only=True)
-
-
-def boundary_causes(axes: Axes, medium: str) -> Callable[[int], np.ndarray]:
-    """The `causes` of a field: what is dry or off the mesh is land, except to the air."""
-    return partial(_uniform, tuple(map(len, axes)), EDGE if medium == "air" else LAND)
-
-
-def _uniform(shape: tuple[int, ...], cause: int, index: int) -> np.ndarray:
-    return np.full(shape, cause, np.int8)
 
 
 def _east_north(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -21,12 +21,11 @@ from cohsets._dynamics.unstructured.field import (
     MeshField,
     MeshFrames,
     MeshResampler,
-    boundary_causes,
 )
-from cohsets._dynamics.unstructured.mesh import Bounds
 from cohsets._dynamics.unstructured.windows import WHOLE, AxisWindow, most_cells
-from cohsets._geometry.domain import Domain
-from cohsets._geometry.locate import EDGE
+from cohsets._geometry.domain import Bounds, Domain
+from cohsets._geometry.locate import EDGE, LAND
+from cohsets._runtime.threads import cached_property
 
 Window = tuple[AxisWindow, ...]
 
@@ -56,8 +55,15 @@ class ResampledFlow(GriddedFlow):
             digest.update(self._on_mesh.digest(index) or b"")
         return digest.hexdigest()
 
-    def _longest_step(self, time: float) -> float:
-        return super()._longest_step(time) if self._nearest(time).valid.any() else math.inf
+    def _resolution(self, bounds: Bounds) -> float:
+        return self._on_mesh.mesh.resolution(bounds)
+
+    def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
+        return self._around(bounds, np.array([start, end]))
+
+    def _absence(self, points: np.ndarray, time: float) -> np.ndarray:
+        """What is dry or off the mesh is land, except to the air."""
+        return np.full(len(points), EDGE if self.field.medium == "air" else LAND)
 
 
 class MeshFlow(ResampledFlow):
@@ -84,16 +90,15 @@ class MeshFlow(ResampledFlow):
         start = np.asarray(points, dtype=float)
         if start.shape[-1:] == (2,) and len(known := start[np.isfinite(start).all(axis=-1)]):
             known = self._domain.wrap(known)
-            flow = self._around(np.c_[known.min(0), known.max(0)], self._checked_times(times))
+            bounds = tuple(zip(known.min(axis=0), known.max(axis=0), strict=True))
+            flow = self._around(bounds, self._checked_times(times))
         return Dynamics.advect(flow, points, times, time_step=time_step, precision=precision)
 
-    def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
-        return self
+    @cached_property
+    def _base_resolution(self) -> float:
+        return max(float(self.spacing[1]), self._on_mesh.mesh.resolution())
 
-    def _resolution(self, bounds: Bounds) -> float:
-        return self._on_mesh.mesh.resolution(bounds)
-
-    def _around(self, bounds: Any, times: np.ndarray) -> GriddedFlow:
+    def _around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
         spacing = np.full(2, self._resolution(bounds))
         if np.isinf(spacing[1]):
             return self
@@ -125,8 +130,7 @@ class MeshFlow(ResampledFlow):
         whole = zip(window, self.field.axes, self.field.periodic, strict=True)
         axes, periodic = zip(*(each.nodes(axis, wraps) for each, axis, wraps in whole), strict=True)
         read = MeshResampler(self._on_mesh, axes)
-        causes = boundary_causes(axes, self.field.medium)
-        field = replace(self.field, axes=axes, periodic=periodic, read=read, causes=causes)
+        field = replace(self.field, axes=axes, periodic=periodic, read=read)
         return NestedFlow(field, self._on_mesh, self, window, most)
 
 
@@ -148,10 +152,11 @@ class NestedFlow(ResampledFlow):
         window = tuple(each.widened(self._most) for each in self._place)
         return self._whole.nested(window, self._most, frames + _STENCIL_FRAMES)
 
-    def _resolution(self, bounds: Bounds) -> float:
-        return self._on_mesh.mesh.resolution(bounds)
+    @property
+    def _base_resolution(self) -> float:
+        return self._whole._base_resolution
 
-    def _around(self, bounds: Any, times: np.ndarray) -> GriddedFlow:
+    def _around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
         return self._whole._around(bounds, times)
 
     def _fingerprint(self, times: np.ndarray, step: float | None) -> str:

@@ -2,16 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cohsets._dynamics.unstructured import kernels
-from cohsets._geometry.domain import lon_lat, unit_vectors
+from cohsets._geometry.domain import Bounds, lon_lat, unit_vectors
 
-Bounds = Sequence[Sequence[float]]
 Axes = tuple[np.ndarray, ...]
 
 _FINE_SHARE = 0.1  # of the cells, which may be finer than "the" resolution: slivers do not count
@@ -110,7 +108,7 @@ class UnstructuredMesh:
         return self._search(axes, _PROBES**2 // 100)[3] > _PROBES**2 // 100
 
     def _search(self, axes: Axes, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        (x, y), near = axes, self._near([(axis[0], axis[-1]) for axis in axes])
+        (x, y), near = axes, self._near(tuple((axis[0], axis[-1]) for axis in axes))
         (lon, lat), wide, high = self._middles[:, near], self._half_widths[near], self._radii[near]
         rows = np.searchsorted(y, lat - high), np.searchsorted(y, lat + high, "right")
         west, faces, spans = lon - wide, [], []

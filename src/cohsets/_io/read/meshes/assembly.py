@@ -7,12 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cohsets._dynamics.data import VelocityField
-from cohsets._dynamics.unstructured.field import (
-    MeshField,
-    MeshFrames,
-    MeshResampler,
-    boundary_causes,
-)
+from cohsets._dynamics.unstructured.field import MeshField, MeshFrames, MeshResampler
 from cohsets._dynamics.unstructured.mesh import Axes
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
@@ -93,10 +88,9 @@ def read_mesh(sources: Sequence[Source], request: Request, log: Log) -> Velocity
     )
     try:
         holders = listing((part.source.name for part in catalogues[0].parts), 3)
-        checked = plausible(field, f"{' and '.join(names)} in {holders}")
+        return plausible(field, f"{' and '.join(names)} in {holders}")
     finally:
         reader.close()
-    return replace(checked, causes=boundary_causes(axes, checked.medium))
 
 
 def _kinds(sources: Sequence[Source]) -> list[Source]:
