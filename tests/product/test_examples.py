@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from flows import ocean_dataset, ocean_eddy, polar_vortex
+from flows import ocean_dataset, polar_vortex
+from science.tutorial_inputs import WRITERS
 from typer.testing import CliRunner
 
 import cohsets as cs
@@ -21,10 +22,8 @@ PAGES = [
 
 
 def write_inputs(page):
-    if page.stem == "eddies":
-        axes = np.arange(-10, 8, 0.25), np.arange(-36, -26, 0.25)
-        moved = lambda t, lon, lat: ocean_eddy(t, lon + 12, lat + 64)  # noqa: E731
-        ocean_dataset(90, moved, *axes).to_netcdf("currents.nc")
+    if page.stem in WRITERS:
+        WRITERS[page.stem]()
     if page.stem == "vortex":
         axes = np.arange(0, 360, 2.5), np.arange(0, 91, 2.5)
         winds = ocean_dataset(10, polar_vortex, *axes)
