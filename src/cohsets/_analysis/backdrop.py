@@ -15,6 +15,7 @@ from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Arrays, piece_key
 
 _MAP_STEPS = 5
+_LONGER = 1.5  # than the step that keeps 99% of points to a tenth of a cell; this is a picture
 _INSTANT = 0.05  # of a time step
 
 
@@ -48,9 +49,8 @@ class BackdropJob:
 
     def compute(self, time: float, runner: Runner) -> Arrays:
         plan, ends = self.plan, self._ends(time)
-        fields = {
-            "ftle": lyapunov_field(plan.dynamics, self.view, ends, plan.time_step, plan.precision)
-        }
+        step = plan.options.time_step or plan.time_step * (_LONGER if plan.gridded else 1)
+        fields = {"ftle": lyapunov_field(plan.dynamics, self.view, ends, step, plan.precision)}
         if "vorticity" in backdrop_names(plan):
             span = ends[1] - time
             ends[1] = time + _INSTANT * np.sign(span) * min(plan.time_step, abs(span))

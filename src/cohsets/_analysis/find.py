@@ -1,33 +1,34 @@
 """Coherent sets of one window."""
 
+import itertools
+
 import numpy as np
 import xarray as xr
 
 from cohsets._analysis.dataset import Collector
 from cohsets._analysis.doubts import doubt_losses, doubt_sets, doubts_of, explain_nothing
+from cohsets._analysis.findings import Finding
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.search import Search
 from cohsets._analysis.sections import near_miss, section_of
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
-from cohsets._sets.select import near_misses, select
+from cohsets._sets.select import SHOWN, Choice, near_misses, select
 
 
 def find(plan: Plan, runner: Runner) -> xr.Dataset:
     search, criteria, wanted = Search(plan, runner), plan.criteria, plan.options.sets
     with stage("search"):
-        ((window, overview, found),) = search.windows()
+        ((window, overview, findings),) = search.windows()
     with stage("select"):
-        candidates = [finding.candidate for finding in found]
-        ranked = select(candidates, criteria)
-        centres = np.reshape(
-            [candidates[c.index].centre(c.level) for c in ranked], (-1, plan.grid.ndim)
-        )
-        ranked = [
-            c for c, inside in zip(ranked, plan.region.contains(centres), strict=True) if inside
-        ]
+        found, ranked = _ranked(plan, search.admitted(window, findings, criteria))
+        if sum(choice.passes for choice in ranked) < (wanted or 1):
+            found, ranked = _ranked(
+                plan, search.admitted(window, findings, criteria, SHOWN + (wanted or 0))
+            )
         chosen = ranked[:wanted] if wanted else [choice for choice in ranked if choice.passes]
-        findings = search.certified(window, [found[choice.index] for choice in chosen])
+        findings = search.finished(window, [found[choice.index] for choice in chosen])
+        candidates = [finding.candidate for finding in found]
 
     with stage("outlines"):
         collector, first = Collector(plan), window.index(plan.times[0])
@@ -51,3 +52,11 @@ def find(plan: Plan, runner: Runner) -> xr.Dataset:
     if not chosen:
         explain_nothing(overview.lost, collector.misses)
     return collector.dataset(numbers, runner)
+
+
+def _ranked(plan: Plan, found: list[Finding]) -> tuple[list[Finding], list[Choice]]:
+    """Sets beside the region take part in the selection, and are then left out."""
+    ranked = select([finding.candidate for finding in found], plan.criteria)
+    centres = [found[choice.index].candidate.centre(choice.level) for choice in ranked]
+    inside = plan.region.contains(np.reshape(centres, (-1, plan.grid.ndim)))
+    return found, list(itertools.compress(ranked, inside))

@@ -20,7 +20,8 @@ from cohsets._sets.certify import Certificate
 class Finding:
     candidate: Candidate
     certificate: Certificate | None
-    """Only what meets the default criteria is certified at once; the rest if it is chosen."""
+    """Only what meets the default criteria is resolved and certified at once. The rest stays a
+    sketch, or without a certificate, until the user's criteria or --sets call for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Overview:
 
 
 def packed(findings: Sequence[Finding]) -> Arrays:
-    candidates = [vars(f.candidate) | _patch_arrays(f.candidate.patch) for f in findings]
+    candidates = [_fields(f.candidate) | _patch_arrays(f.candidate.patch) for f in findings]
     certificates = [vars(f.certificate) for f in findings if f.certificate]
     certified = np.array([f.certificate is not None for f in findings], bool)
     return (
@@ -60,6 +61,10 @@ def unpacked(arrays: Arrays, domain: Domain) -> list[Finding]:
         certificate = Certificate(**next(certificates)) if certified else None
         findings.append(Finding(Candidate(patch, **own), certificate))
     return findings
+
+
+def _fields(candidate: Candidate) -> Arrays:
+    return {field.name: getattr(candidate, field.name) for field in dataclasses.fields(candidate)}
 
 
 def _patch_arrays(patch: Patch) -> Arrays:

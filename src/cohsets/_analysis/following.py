@@ -67,7 +67,7 @@ class Follower:
     def advance(self, window: Window, found: Sequence[Finding]) -> Iterator[list[Followed]]:
         """The sets at each of the window's reported times."""
         choices = self._chosen(window, [finding.candidate for finding in found])
-        findings = self._search.certified(window, [found[choice.index] for choice in choices])
+        findings = self._search.finished(window, [found[choice.index] for choice in choices])
         candidates, levels = [f.candidate for f in findings], [choice.level for choice in choices]
         first = int(np.searchsorted(self._plan.times, window.reported[0]))
         for later, time in enumerate(window.reported):
@@ -137,7 +137,11 @@ class Follower:
             merit = candidate.score * attained**2
             if k in known:
                 alike, size, likeness = known[k]
-                merits.append(merit * (1 + alike) * np.exp(-constants.INERTIA * np.log(size) ** 2))
+                merits.append(
+                    merit
+                    * (1 + constants.INERTIA * alike / 2)
+                    * np.exp(-constants.INERTIA * np.log(size) ** 2)
+                )
                 passing.append((attained >= constants.TOLERATED) & (likeness >= constants.LINKED))
             else:
                 level = candidate.threshold(self.criteria)

@@ -185,9 +185,7 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     dynamics._checked_times([earliest, max(times[-1], earliest + window)])
     held = dynamics._within(region.bounds, earliest, max(times[-1], earliest + window))
     grid, count = region.grid(held, size), options.points_per_box
-    count = (
-        _POINTS_PER_BOX[gridded][domain.ndim - 1] if count is None else count
-    )
+    count = _POINTS_PER_BOX[gridded][domain.ndim - 1] if count is None else count
     sampling = Sampling.checked(domain.ndim, count, "midpoint")
     plan = Plan(
         held, options, tracking, region, grid, times, window, lead, sampling, measured.length

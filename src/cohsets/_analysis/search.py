@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -22,9 +23,9 @@ from cohsets._runtime.threads import thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.certify import Certifier
-from cohsets._sets.criteria import Criteria
+from cohsets._sets.criteria import STANDARD, Criteria
 from cohsets._sets.propose import Proposal, calm_balls
-from cohsets._sets.resolve import Resolver, distinct
+from cohsets._sets.resolve import Resolver
 from cohsets._sets.stepping import FlowMaps
 
 _PILOT_POINTS = 96
@@ -40,7 +41,7 @@ class Task:
     proposals: Sequence[Proposal] = ()
     """To resolve as they are, and certify."""
     candidates: Sequence[Candidate] = ()
-    """To certify."""
+    """To resolve if they are sketches, and certify."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,35 +88,33 @@ class SearchJob:
         resolver = Resolver(maps, spacing * domain.unit, *settings)
         certifier = Certifier(maps, window.judged.start, options.seed, onward_times(plan, window))
 
-        def certified(candidate: Candidate, always: bool = True) -> Finding:
-            level = candidate.threshold(Criteria())
-            needed = candidate.attainment(Criteria(), level) >= constants.TOLERATED**plan.tracking
+        def finished(candidate: Candidate | None, always: bool = False) -> Finding | None:
+            if (
+                candidate
+                and candidate.is_sketch
+                and (always or candidate.standing >= constants.TOLERATED)
+            ):
+                candidate = resolver.refine(candidate)
+            if candidate is None:
+                return None
+            passes = candidate.standing >= (constants.TOLERATED if plan.tracking else 1)
+            needed = (always or passes) and not candidate.is_sketch
             return Finding(
-                candidate, certifier.certify(candidate, level) if needed or always else None
-            )
-
-        if task.candidates:
-            return packed(list(thread_map(certified, task.candidates)))
-        if task.proposals:
-            given = zip(task.proposals, maps.steps_for(task.proposals), strict=True)
-            found = thread_map(lambda each: resolver.resolve(*each), given)
-            return packed(
-                list(thread_map(lambda c: certified(c, False), list(filter(None, found))))
+                candidate, certifier.certify(candidate, candidate.best) if needed else None
             )
 
         arrays: Arrays = {}
-        if tile is None:
+        if task.candidates:
+            found = thread_map(functools.partial(finished, always=True), task.candidates)
+        elif task.proposals:
+            given = zip(task.proposals, maps.steps_for(task.proposals).tolist(), strict=True)
+            found = thread_map(lambda each: finished(resolver.resolve(*each)), given)
+        elif tile is None:
             overview, proposals = surveyed(plan, window, maps)
-            arrays = vars(overview)
+            arrays, found = vars(overview), thread_map(finished, resolver.settled(proposals))
         else:
-            proposals = _proposed(tile, maps)
-        pairs = zip(proposals, maps.steps_for(proposals), strict=True)
-        rough = list(filter(None, thread_map(lambda each: resolver.settle(*each), pairs)))
-        found = thread_map(
-            resolver.refine, distinct(rough, resolver.spacing, keep_one=tile is None)
-        )
-        findings = thread_map(functools.partial(certified, always=False), list(filter(None, found)))
-        return arrays | packed(list(findings))
+            found = thread_map(finished, resolver.settled(_proposed(tile, maps)))
+        return arrays | packed(list(filter(None, found)))
 
     def _flow_maps(self, window: Window, tile: Tile | None) -> FlowMaps:
         """Data have fast places and slow, and a record fast times and slow, so each tile and
@@ -185,17 +184,37 @@ class Search:
         results = self._runner.map(self._job, tasks, "Following")
         return [finding for arrays in results for finding in self._received(arrays)]
 
-    def certified(self, window: Window, findings: Sequence[Finding]) -> list[Finding]:
-        """The same, each with its certificate. Each is a piece, so none is ever done twice."""
-        result = list(findings)
-        lacking = [k for k, finding in enumerate(findings) if finding.certificate is None]
-        candidates = [findings[k].candidate for k in lacking]
-        tasks = [Task(window, tile_at(self._plan, c.patch.centres[0]), (), [c]) for c in candidates]
-        for k, arrays in zip(
-            lacking, self._runner.map(self._job, tasks, "Certifying"), strict=True
-        ):
-            (result[k],) = self._received(arrays)
-        return result
+    def finished(self, window: Window, findings: Sequence[Finding]) -> list[Finding]:
+        """The same, resolved and certified, less any that comes to nothing. Each is a piece of
+        its own, so that none is ever done twice."""
+        lacking = [finding.candidate for finding in findings if finding.certificate is None]
+        tasks = [Task(window, tile_at(self._plan, c.patch.centres[0]), (), [c]) for c in lacking]
+        results = iter(list(self._runner.map(self._job, tasks, "Resolving")))
+        lists = [[f] if f.certificate else self._received(next(results)) for f in findings]
+        return [finding for own in lists for finding in own]
+
+    def admitted(
+        self, window: Window, findings: Sequence[Finding], criteria: Criteria, more: int = 0
+    ) -> list[Finding]:
+        """Without sketches: those that these criteria could admit are resolved, and the best
+        `more` in the region whatever they attain."""
+        done = [finding for finding in findings if not finding.candidate.is_sketch]
+        sketches = [finding for finding in findings if finding.candidate.is_sketch]
+        region, candidates = self._plan.region, [finding.candidate for finding in sketches]
+        looser = criteria != STANDARD
+        chosen = np.array(
+            [
+                looser and criteria.attainment(c.figures).max() >= constants.TOLERATED
+                for c in candidates
+            ],
+            bool,
+        )
+        if more:
+            merits = [
+                c.merits(criteria).max() + region.contains(c.centre(c.best)) for c in candidates
+            ]
+            chosen[np.argsort(np.negative(merits), kind="stable")[:more]] = True
+        return done + self.finished(window, list(itertools.compress(sketches, chosen)))
 
     def _by_tile(self, points: Sequence[np.ndarray]) -> dict[Tile | None, list[int]]:
         groups: dict[Tile | None, list[int]] = {}

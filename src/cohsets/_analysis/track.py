@@ -14,21 +14,24 @@ from cohsets._analysis.plan import Plan
 from cohsets._analysis.search import Search
 from cohsets._analysis.sections import near_miss, section_of
 from cohsets._runtime.runner import Runner
-from cohsets._sets.criteria import Criteria
+from cohsets._sets.criteria import STANDARD
 from cohsets._sets.linking import without_tracks
-from cohsets._sets.select import near_misses, select
+from cohsets._sets.select import SHOWN, near_misses, select
 
 
 def track(plan: Plan, runner: Runner) -> xr.Dataset:
     search, collector = Search(plan, runner), Collector(plan)
     # The default criteria decide what is sought again, so that the user's need no advection.
-    scout = Follower(plan, search, Criteria())
+    scout = Follower(plan, search, STANDARD)
     follower = scout if plan.criteria == scout.criteria else Follower(plan, search, plan.criteria)
     totals, peaks, sightings, losses = Counter[int](), dict[int, float](), Counter[int](), {}
-    for window, overview, found in search.windows():
-        found += search.resolved(window, scout.unmatched(window, found))
+    for window, overview, findings in search.windows():
+        found = search.admitted(window, findings, STANDARD)
+        again = search.resolved(window, scout.unmatched(window, found))
         if follower is not scout:
-            list(scout.advance(window, found))
+            list(scout.advance(window, found + again))
+            found = search.admitted(window, findings, plan.criteria)
+        found += again
         collector.add_window(window, overview)
         losses[window.start] = overview.lost
         frames = zip(window.reported, overview.modes, follower.advance(window, found), strict=True)
@@ -57,6 +60,7 @@ def track(plan: Plan, runner: Runner) -> xr.Dataset:
     for identity in ranking:
         collector.rescore(identity, totals[identity] / len(plan.times))
     if not ranking:
+        found = search.admitted(window, findings, plan.criteria, SHOWN)
         candidates, time = [finding.candidate for finding in found], window.reported[-1]
         collector.misses = [
             near_miss(plan, candidates[c.index], c.level, window.index(time), time)

@@ -40,9 +40,12 @@ class FlowMap:
         def paths(points: np.ndarray) -> np.ndarray:
             result = np.empty((times, *points.shape))
             result[0] = points
-            lost = np.full(result[:, 0].shape, False)
+            lost = np.zeros((times, points.shape[1]), bool)
             for first in range(0, points.shape[1], block):
                 part = slice(first, first + block)
+                if record := getattr(move, "record", None):  # the same, with less of the GIL
+                    record(result[:, :, part], lost[:, part])
+                    continue
                 for time, (positions, status) in enumerate(move(result[0, :, part]), 1):
                     result[time, :, part] = positions
                     if status is not None:

@@ -8,7 +8,7 @@ import hashlib
 import itertools
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,11 @@ from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.coverage import absence
 from cohsets._dynamics.cutting import cut_field
 from cohsets._dynamics.data import VelocityField
-from cohsets._dynamics.gridded_kernel import FRAMES, gridded_kernel, work_rows
-from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
+from cohsets._dynamics.gridded_kernel import FRAMES
+from cohsets._dynamics.gridded_mover import GriddedMover
+from cohsets._dynamics.runge_kutta import Schedule
 from cohsets._dynamics.splines import SplineGrid
-from cohsets._dynamics.time_weights import GAP, frame_weights, gap_ratios
+from cohsets._dynamics.time_weights import GAP, gap_ratios
 from cohsets._errors import CohsetsError, warn
 from cohsets._geometry.domain import Bounds
 from cohsets._runtime.memory import require_memory
@@ -259,32 +260,8 @@ class GriddedFlow(Dynamics):
         return frame_times, fields, masks
 
     def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
-        splines = self._splines
-        frame_times, fields, masks = self._prepared(times.min(), times.max(), dtype)
-        schedule = Schedule.of_flow(times, step)
-        interval, used, weights = frame_weights(frame_times, schedule.instants)
-        table = np.hstack([schedule.coefficients, weights]).astype(dtype)
-        addresses = np.column_stack([_addresses(fields)[used], _addresses(masks)[interval]])
-        kernel = gridded_kernel(tuple(splines.periodic), bool(splines.on_sphere), dtype)
-        axes, rows = splines.kernel_axes(dtype), work_rows(len(splines.cells), splines.on_sphere)
-        own = threading.local()
-
-        def move(
-            points: np.ndarray, _keep_alive: Any = (fields, masks)
-        ) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-            count, work = points.shape[1], padded_state(splines.to_state(points), dtype, rows)
-            if not hasattr(own, "patch"):
-                own.patch = np.zeros(splines.frame_size, dtype)
-
-            def advance(first: int, steps: int) -> None:
-                stages = (table[STAGES * first :], addresses[STAGES * first :])
-                kernel(work, work.shape[1], steps, *stages, own.patch, splines.strides, axes)
-
-            for _ in schedule.run(advance):
-                state, status = work[: splines.components, :count], work[splines.components, :count]
-                yield splines.from_state(state), status if status.any() else None
-
-        return move
+        splines, prepared = self._splines, self._prepared(times.min(), times.max(), dtype)
+        return GriddedMover(splines, Schedule.of_flow(times, step), *prepared, dtype)
 
 
 class _HeldPart(GriddedFlow):
@@ -296,7 +273,3 @@ class _HeldPart(GriddedFlow):
 
     def _window(self, start: float, end: float) -> list[int]:
         return self._whole._window(start, end)
-
-
-def _addresses(arrays: list[np.ndarray]) -> np.ndarray:
-    return np.array([array.ctypes.data for array in arrays], np.int64)

@@ -4,6 +4,7 @@ For an error of a tenth of a box it needs about a third fewer evaluations than t
 fourth-order method.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -72,7 +73,7 @@ class Schedule:
 
     def run(self, advance: Callable[[int, int], None]) -> Iterator[None]:
         """Call `advance(first step, number of steps)`, and yield at each output time."""
-        for start, stop in zip(self.ends[:-1], self.ends[1:], strict=True):
+        for start, stop in itertools.pairwise(self.ends.tolist()):
             for first in range(start, stop, _STEPS_PER_CALL):
                 check_interrupt()
                 advance(first, min(_STEPS_PER_CALL, stop - first))

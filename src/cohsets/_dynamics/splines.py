@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from cohsets._compile.machine import aligned_empty
+from cohsets._compile.scalar import jit
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded_kernel import channels
 from cohsets._errors import CohsetsError
@@ -59,9 +60,9 @@ class SplineGrid:
 
     def to_cells(self, points: np.ndarray) -> np.ndarray:
         """Points (one row per axis) in units of cells from the first node."""
-        if self.domain.periods.any():
-            points = self.domain.wrap(points.T).T
-        return (points - self.origin[:, None]) / self.spacing[:, None]
+        domain, points = self.domain, np.ascontiguousarray(points, float)
+        middle = domain.lower + domain.extent / 2
+        return _to_cells(points, middle, domain.periods, self.origin, self.spacing)
 
     def to_state(self, points: np.ndarray) -> np.ndarray:
         if self.on_sphere:
@@ -153,6 +154,23 @@ class SplineGrid:
                 added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
                 values = np.concatenate([values, added], axis=-1)[..., ::sign]
         return values
+
+
+@jit
+def _to_cells(
+    points: np.ndarray,
+    middle: np.ndarray,
+    periods: np.ndarray,
+    origin: np.ndarray,
+    spacing: np.ndarray,
+) -> np.ndarray:
+    cells = np.empty(points.shape)
+    for axis, period in enumerate(periods):
+        x, out, inverse = points[axis], cells[axis], 1 / period if period else 0.0
+        for i in range(len(x)):
+            turns = np.floor((x[i] - middle[axis]) * inverse + 0.5)
+            out[i] = (x[i] - period * turns - origin[axis]) / spacing[axis]
+    return cells
 
 
 @functools.lru_cache(maxsize=16)

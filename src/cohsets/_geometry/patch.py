@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,6 +40,22 @@ def _sin_cos(angle: float) -> tuple[float, float]:
     cos = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320 - q / 3628800))))
     sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
     return 2 * sin * cos, 1 - 2 * sin * sin
+
+
+@jit
+def _arctan2(y: float, x: float) -> float:
+    """To 1e-10, by halving the angle three times."""
+    length = np.sqrt(x * x + y * y)
+    t = y / (length + abs(x) + 1e-300)  # the tangent of half the angle from the nearer x axis
+    t = t / (1 + np.sqrt(1 + t * t))
+    t = t / (1 + np.sqrt(1 + t * t))
+    q = t * t
+    angle = (
+        8
+        * t
+        * (1 + q * (-1 / 3 + q * (1 / 5 + q * (-1 / 7 + q * (1 / 9 + q * (-1 / 11 + q / 13))))))
+    )
+    return angle if x >= 0 else (math.pi if y >= 0 else -math.pi) - angle
 
 
 @jit
@@ -78,9 +95,31 @@ def unproject(offsets: np.ndarray, centre: np.ndarray, spherical: bool) -> np.nd
         square = x * x + y * y
         scale, outward = np.sqrt(1 - square / 4), 1 - square / 2  # NaN beyond the antipode
         ahead, up = outward * cos0 - scale * y * sin0, outward * sin0 + scale * y * cos0
-        points[0, i] = centre[0] + math.degrees(math.atan2(scale * x, ahead))
-        points[1, i] = math.degrees(math.asin(up / max(abs(up), 1.0)))
+        level = np.sqrt(ahead * ahead + (scale * x) ** 2)
+        points[0, i] = centre[0] + _arctan2(scale * x, ahead) * (180 / math.pi)
+        points[1, i] = _arctan2(up, level) * (180 / math.pi)
     return points
+
+
+def embedded(domain: Domain, paths: np.ndarray) -> np.ndarray:
+    """`Domain.embed` of positions (times, axes, points), with shape (points, times, components)."""
+    if domain.spherical:
+        return _on_the_earth(paths)
+    return np.ascontiguousarray(domain.embed(paths.transpose(2, 0, 1)))
+
+
+@jit
+def _on_the_earth(paths: np.ndarray) -> np.ndarray:
+    places = np.empty((paths.shape[2], len(paths), 3))
+    for i in range(len(places)):
+        for time in range(len(paths)):
+            longitude = paths[time, 0, i] - 360 * np.floor(paths[time, 0, i] / 360 + 0.5)
+            east, ahead = _sin_cos(longitude * (math.pi / 180))
+            up, level = _sin_cos(paths[time, 1, i] * (math.pi / 180))
+            places[i, time, 0] = EARTH_RADIUS_KM * level * ahead
+            places[i, time, 1] = EARTH_RADIUS_KM * level * east
+            places[i, time, 2] = EARTH_RADIUS_KM * up
+    return places
 
 
 @jit
@@ -158,10 +197,12 @@ class Patch:
     shape: tuple[int, ...]
 
     @classmethod
-    def around(cls, domain: Domain, centre: np.ndarray, reach: np.ndarray, side: float) -> Patch:
+    def around(
+        cls, domain: Domain, centre: np.ndarray, reach: Sequence[float], side: float
+    ) -> Patch:
         """At one time, with boxes of about this side, to `reach` either way along each axis."""
         shape, sides = [], []
-        for extent, period in zip(reach.tolist(), _wrapping(domain).tolist(), strict=True):
+        for extent, period in zip(reach, _wrapping(domain).tolist(), strict=True):
             count = 4 * math.ceil((extent / side + 1) / 2)  # few shapes, so that they are shared
             whole = 0 < period <= count * side
             shape.append(max(round(period / side), 4) if whole else count)
@@ -179,7 +220,8 @@ class Patch:
     @cached_property
     def wraps(self) -> np.ndarray:
         """Whether the patch goes all the way round each axis."""
-        return np.asarray(np.abs(self.sides * self.shape - _wrapping(self.domain)) < self.sides / 2)
+        parts = zip(self.sides.tolist(), self.shape, _wrapping(self.domain).tolist(), strict=True)
+        return np.array([abs(side * count - period) < side / 2 for side, count, period in parts])
 
     @property
     def lattice(self) -> Lattice:
@@ -195,9 +237,8 @@ class Patch:
 
     def points(self, boxes: np.ndarray, within: np.ndarray, time: int = 0) -> np.ndarray:
         """Positions, box after box, of the places `within` (axes, Q) the unit box."""
-        offsets = self.lattice.centres[:, boxes, None] + (within - 0.5)[:, None]
-        offsets = offsets.reshape(len(self.sides), -1) * self.sides[:, None]
-        return from_offsets(self.domain, offsets, self.centres[time])
+        places = _places(self.lattice.centres, boxes, within, self.sides)
+        return unproject(places, self.centres[time], self.domain.spherical)
 
     def near(self, offsets: np.ndarray, distance: float) -> np.ndarray:
         """The boxes whose centres are within `distance` of any of these (axes, points)."""
@@ -210,6 +251,21 @@ class Patch:
 
 def _wrapping(domain: Domain) -> np.ndarray:
     return np.zeros(2) if domain.spherical else domain.periods
+
+
+@jit
+def _places(
+    centres: np.ndarray, boxes: np.ndarray, within: np.ndarray, sides: np.ndarray
+) -> np.ndarray:
+    ndim, count = within.shape
+    places = np.empty((ndim, len(boxes) * count))
+    for axis in range(ndim):
+        for k, box in enumerate(boxes):
+            for point in range(count):
+                places[axis, k * count + point] = (
+                    centres[axis, box] + within[axis, point] - 0.5
+                ) * sides[axis]
+    return places
 
 
 @jit

@@ -8,7 +8,6 @@ time and not only the last. What diffuses out of the seeds is lost, which holds 
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,14 +25,15 @@ class LocalOperator:
     patch: Patch
     legs: Legs
     chained: bool
-    seeded: np.ndarray
-    """By box, 1 or 0."""
+    seeds: np.ndarray
     masses: np.ndarray
     """By time and box, the fluid that the legs carry there; each box of it starts with 1."""
     calm: np.ndarray
     """By box, one over the most that its test points are spread; 1 in rigid motion."""
     exposed: np.ndarray
     """By box, the share of the test points in and around it that leave the data."""
+    means: np.ndarray
+    """By time, axis and seed, the mean offset of its test points."""
     visits: np.ndarray
     """By time and test point, its box or -1."""
 
@@ -42,14 +42,12 @@ def local_operator(
     flow_map: FlowMap, patch: Patch, seeds: np.ndarray, inner: np.ndarray, within: np.ndarray
 ) -> LocalOperator:
     """Carry the points `within` (axes, Q) each seed. The patch follows the boxes `inner`."""
-    domain, count = patch.domain, within.shape[1]
+    domain, chained = patch.domain, bool(flow_map.steps)
     paths = flow_map(patch.points(seeds, within))
-    chosen = np.searchsorted(seeds, inner[np.arange(_GUIDES) * len(inner) // _GUIDES])
-    guides = paths.take(chosen * count + np.arange(_GUIDES) % count, axis=2)
     reach = 2 * domain.ball_radius(len(inner) * patch.box_measure)
-    centres = follow(guides, reach, domain.periods, domain.spherical)
+    centres = follow(_guides(paths, seeds, inner), reach, domain.periods, domain.spherical)
     centres[0] = patch.centres[0]
-    patch = dataclasses.replace(patch, centres=centres)
+    patch = Patch(domain, centres, patch.sides, patch.shape)
     offsets = patch.offsets(paths)
     visits = patch.boxes(offsets)
     if flow_map.steps:  # an expanding map parts a box's points at once, so its steps are chained
@@ -61,87 +59,92 @@ def local_operator(
         legs = Legs.counted(boxes, patch.boxes(np.concatenate(ends)), chained=True)
     else:
         legs = Legs.counted(seeds, visits[1:], chained=False)
-    mass = np.zeros(patch.size)
+    mass = np.full(patch.size, float(chained))  # a map's legs carry all the patch's fluid
     mass[seeds] = 1
-    periods = np.zeros(2) if domain.spherical else domain.periods
-    calm = _calm(offsets, seeds, periods, patch.size)
-    exposed = _exposed(paths[-1, 0], seeds, np.array(patch.shape))
-    chained = bool(flow_map.steps)
-    masses = push_forward(legs, np.ones(patch.size) if chained else mass)
-    return LocalOperator(patch, legs, chained, mass, masses, calm, exposed, visits)
+    periods = domain.periods * (not domain.spherical)
+    calm, exposed, means = _deformation(offsets, seeds, periods, np.array(patch.shape))
+    return LocalOperator(
+        patch, legs, chained, seeds, push_forward(legs, mass), calm, exposed, means, visits
+    )
 
 
 @jit
-def _exposed(ends: np.ndarray, seeds: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    lost, count = np.zeros(shape.prod()), len(ends) // len(seeds)
-    for point in range(len(ends)):
-        if np.isnan(ends[point]):
-            lost[seeds[point // count]] += 1 / count
-    _diffuse(lost, lost.copy(), shape, 1 / 3)
-    return lost
+def _guides(paths: np.ndarray, seeds: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    times, ndim, points = paths.shape
+    guides, count, seed = np.empty((times, ndim, _GUIDES)), points // len(seeds), 0
+    for guide in range(_GUIDES):
+        while seeds[seed] < inner[guide * len(inner) // _GUIDES]:
+            seed += 1
+        for time in range(times):
+            for axis in range(ndim):
+                guides[time, axis, guide] = paths[time, axis, seed * count + guide % count]
+    return guides
 
 
 @jit
-def _calm(offsets: np.ndarray, seeds: np.ndarray, periods: np.ndarray, size: int) -> np.ndarray:
-    times, ndim, points = offsets.shape
-    count, calm = points // len(seeds), np.ones(size)
-    spread = np.zeros((times, len(seeds)))
-    for time in range(times):
-        for axis in range(ndim):
-            x, period = offsets[time, axis], periods[axis]
-            for seed in range(len(seeds)):
+def _deformation(
+    offsets: np.ndarray, seeds: np.ndarray, periods: np.ndarray, shape: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The operator's `calm`, `exposed` and `means`."""
+    (times, ndim, points), size = offsets.shape, 1
+    for length in shape:
+        size *= length
+    count, calm, lost = points // len(seeds), np.ones(size), np.zeros(size)
+    means = np.empty((times, ndim, len(seeds)))
+    for seed, box in enumerate(seeds):
+        start, most, present = 0.0, 0.0, 0
+        for time in range(times):
+            spread = 0.0
+            for axis in range(ndim):
+                x, period = offsets[time, axis, seed * count : (seed + 1) * count], periods[axis]
                 total, squares, present, first = 0.0, 0.0, 0, np.nan
-                for point in range(seed * count, (seed + 1) * count):
-                    if not np.isnan(x[point]):
-                        first = first if present else x[point]
-                        apart = x[point] - first
+                for value in x:
+                    if not np.isnan(value):
+                        first = first if present else value
+                        apart = value - first
                         if period:
                             apart -= period * np.floor(apart / period + 0.5)
                         total, squares, present = total + apart, squares + apart**2, present + 1
+                means[time, axis, seed] = first + total / present
                 if present > 1:
-                    spread[time, seed] += (squares - total**2 / present) / (present - 1)
-    for seed in range(len(seeds)):
-        most = spread[:, seed].max()
-        if spread[0, seed] > 1e-12 * most:
-            calm[seeds[seed]] = np.sqrt(spread[0, seed] / most)
-    return calm
+                    spread += (squares - total**2 / present) / (present - 1)
+            start, most = start if time else spread, max(most, spread)
+        lost[box] = 1 - present / count
+        if start > 1e-12 * most:
+            calm[box] = np.sqrt(start / most)
+    _diffuse(lost, np.empty(size), shape, 1 / 3)
+    return calm, lost, means
 
 
 def leading_function(
     operator: LocalOperator, guess: np.ndarray, diffusion: float, filled: float, iterations: int
 ) -> np.ndarray:
-    """The function by box at every time, with its maximum at 1, by Lanczos's method.
-
-    Each box counts as holding at least `filled` of fluid.
-    """
-    shape, legs, masses = np.array(operator.patch.shape), operator.legs, operator.masses
-    dilution = _dilution(masses, shape, diffusion, filled)
-    basis, tridiagonal = _lanczos(
-        legs, operator.seeded, dilution, guess, shape, diffusion, iterations
-    )
-    weights = np.linalg.eigh(tridiagonal)[1][:, -1]
-    function = weights @ basis * (1 if weights[0] > 0 else -1)
-    return _carried(legs, function / (function.max() or 1), dilution, shape, diffusion)
+    """The function by box at every time, with its maximum at 1, by Lanczos's method from the
+    boxes `guess`. Each box counts as holding at least `filled` of fluid."""
+    shape = np.array(operator.patch.shape)
+    settings = float(diffusion), filled, iterations
+    return _leading(operator.legs, operator.masses, operator.seeds, guess, shape, *settings)
 
 
 @jit
 def _diffuse(values: np.ndarray, spare: np.ndarray, shape: np.ndarray, share: float) -> None:
     """In place: each box gives `share` to each neighbour, along each axis in turn."""
     size = stride = len(values)
-    kept = 1 - 2 * share
+    kept, source, target = 1 - 2 * share, values, spare
     for count in shape:
         block, stride = stride, stride // count
-        for box in range(size):
-            spare[box] = values[box]
-        before, after = spare[: size - 2 * stride], spare[2 * stride :]
-        middle = values[stride : size - stride]
+        before, here, after = source[: size - 2 * stride], source[stride:], source[2 * stride :]
+        middle = target[stride : size - stride]
         for box in range(len(middle)):
-            middle[box] = kept * middle[box] + share * (before[box] + after[box])
+            middle[box] = kept * here[box] + share * (before[box] + after[box])
         for start in range(0, size, block):  # the two faces that are joined
             for low in range(start, start + stride):
                 high = low + block - stride
-                values[low] = kept * spare[low] + share * (spare[high] + spare[low + stride])
-                values[high] = kept * spare[high] + share * (spare[low] + spare[high - stride])
+                target[low] = kept * source[low] + share * (source[high] + source[low + stride])
+                target[high] = kept * source[high] + share * (source[low] + source[high - stride])
+        source, target = target, source
+    for box in range(size * (len(shape) % 2)):
+        values[box] = spare[box]
 
 
 @jit
@@ -172,42 +175,88 @@ def _carried(
 
 
 @jit
-def _lanczos(
+def _leading(
     legs: Legs,
-    seeded: np.ndarray,
-    dilution: np.ndarray,
+    masses: np.ndarray,
+    seeds: np.ndarray,
     guess: np.ndarray,
     shape: np.ndarray,
     diffusion: float,
+    filled: float,
     iterations: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    size, count = len(seeded), len(legs.origins)
-    basis, tridiagonal = np.zeros((iterations, size)), np.zeros((iterations, iterations))
-    vector, spare = guess * seeded, np.empty(size)
-    for step in range(iterations):
+) -> np.ndarray:
+    size, count, dilution = (
+        masses.shape[1],
+        len(legs.origins),
+        _dilution(masses, shape, diffusion, filled),
+    )
+    basis, diagonal, links = (
+        np.zeros((iterations, len(seeds))),
+        np.zeros(iterations),
+        np.zeros(iterations),
+    )
+    whole, vector, spare, steps = np.zeros(size), np.empty(len(seeds)), np.empty(size), 0
+    for box in guess:
+        whole[box] = 1
+    for k, box in enumerate(seeds):
+        vector[k] = whole[box]
+    for _ in range(iterations):
         length = np.sqrt(_dot(vector, vector))
-        if step and length < 1e-9:
-            return basis[:step], tridiagonal[:step, :step].copy()
-        now = basis[step]
-        for box in range(size):
-            now[box] = vector[box] / length
-        functions = _carried(legs, now, dilution, shape, diffusion)
-        vector = functions[0]
-        vector[:] = 0
+        if length < 1e-9:
+            break
+        now, previous, links[steps] = (
+            basis[steps],
+            basis[max(steps - 1, 0)],
+            length if steps else 0.0,
+        )
+        for k, box in enumerate(seeds):
+            whole[box] = now[k] = vector[k] / length
+        functions = _carried(legs, whole, dilution, shape, diffusion)
+        functions[0].fill(0)
         for time in range(1, count + 1):
             _diffuse(functions[time], spare, shape, diffusion)
         for leg in range(count - 1, -1, -1):
             pull(legs, leg, functions[leg + 1], functions[legs.origins[leg]])
-        _diffuse(vector, spare, shape, diffusion)
-        for box in range(size):
-            vector[box] *= seeded[box] / count
-        tridiagonal[step, step] = along = _dot(vector, now)
-        previous, link = basis[max(step - 1, 0)], length if step else 0.0
-        for box in range(size):
-            vector[box] -= along * now[box] + link * previous[box]
-        if step:
-            tridiagonal[step, step - 1] = length
-    return basis, tridiagonal
+        _diffuse(functions[0], spare, shape, diffusion)
+        for k, box in enumerate(seeds):
+            vector[k] = functions[0, box] / count
+        diagonal[steps] = _dot(vector, now)
+        for k in range(len(seeds)):
+            vector[k] -= diagonal[steps] * now[k] + links[steps] * previous[k]
+        steps += 1
+    weights, peak = _top_eigenvector(diagonal[:steps], links[:steps]), 1e-300
+    for k, box in enumerate(seeds):
+        whole[box] = 0
+        for step in range(steps):
+            whole[box] += weights[step] * basis[step, k]
+        peak = max(peak, whole[box])
+    for box in seeds:
+        whole[box] /= peak
+    return _carried(legs, whole, dilution, shape, diffusion)
+
+
+@jit
+def _top_eigenvector(diagonal: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Of a tridiagonal matrix with its spectrum in [0, 1], where `links[k] >= 0` joins k to k - 1.
+
+    Bisection finds a shift just above the spectrum, and inverse iteration the vector.
+    """
+    count, low, high = len(diagonal), 0.0, 2.0
+    pivots, vector = np.empty(count), np.ones(count)
+    for trial in range(31):
+        shift, definite = (low + high) / 2 if trial < 30 else high + 1e-9, True
+        for k in range(count):
+            pivots[k] = shift - diagonal[k] - (links[k] ** 2 / pivots[k - 1] if k else 0.0)
+            definite = definite and pivots[k] > 0
+        low, high = (low, shift) if definite else (shift, high)
+    for _ in range(3):
+        for k in range(1, count):
+            vector[k] += links[k] * vector[k - 1] / pivots[k - 1]
+        for k in range(count - 1, -1, -1):
+            vector[k] = (
+                vector[k] + (links[k + 1] * vector[k + 1] if k + 1 < count else 0.0)
+            ) / pivots[k]
+    return vector
 
 
 @jit

@@ -1,12 +1,12 @@
 """Fields made from the gradient of the flow map, on the same kernels as the Ulam matrices."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cohsets._compile.scalar import jit
 from cohsets._dynamics.base import Dynamics
 from cohsets._geometry.grid import Grid
+from cohsets._geometry.patch import embedded
 from cohsets._operators.ulam import check_grid, settle_step
 from cohsets._runtime.runner import Runner
 
@@ -31,43 +31,68 @@ def ftle(
     return lyapunov_field(dynamics, grid, ends, *stepping)
 
 
-def _mean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return (a + b) / 2
-
-
-def _longer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """By the end of a long time two sides of a cell may point opposite ways, and cancel."""
-    return np.where((_dot(a[1], a[1]) > _dot(b[1], b[1]))[..., None], a, b) + 0 * a
-
-
 def _edges(
-    dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype: str, merge: Any
+    dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype: str, longer: bool
 ) -> np.ndarray:
-    """Each cell's edge along each axis, at both times: (2, axes, *shape, components)."""
+    """Each cell's edge along each axis, at both times: (2, axes, components, cells).
+
+    It is the mean of the cell's parallel sides, or with `longer` the one that ends longest: by
+    the end of a long time two sides may point opposite ways, and cancel.
+    """
     nodes = [np.linspace(*side, n + 1) for side, n in zip(grid.bounds, grid.shape, strict=True)]
-    corners = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
-    paths = dynamics._paths(corners.reshape(-1, grid.ndim), ends, step, dtype)
-    paths, domain = paths.reshape(2, *corners.shape), dynamics._domain
-    paths = domain.embed(paths) if domain.spherical else paths
-    edges = []
-    for axis in range(grid.ndim):
-        edge = np.diff(paths, axis=1 + axis)
-        edge = edge if domain.spherical else domain.displacement(np.zeros(grid.ndim), edge)
-        for other in set(range(grid.ndim)) - {axis}:
-            edge = merge(np.delete(edge, 0, 1 + other), np.delete(edge, -1, 1 + other))
-        edges.append(edge)
-    return np.stack(edges, axis=1)
+    corners = np.reshape(np.meshgrid(*nodes, indexing="ij"), (grid.ndim, -1))
+    paths, domain = dynamics._paths(corners.T, ends, step, dtype).swapaxes(1, 2), dynamics._domain
+    places = embedded(domain, paths) if domain.spherical else paths.transpose(2, 0, 1).copy()
+    periods = np.zeros(3) if domain.spherical else domain.periods
+    return _cell_edges(places, np.array(grid.shape), periods, longer)
+
+
+@jit
+def _cell_edges(
+    places: np.ndarray, shape: np.ndarray, periods: np.ndarray, longer: bool
+) -> np.ndarray:
+    ndim, width, cells, strides = len(shape), places.shape[2], 1, shape.copy()
+    for axis in range(ndim - 1, -1, -1):
+        strides[axis] = 1 if axis == ndim - 1 else strides[axis + 1] * (shape[axis + 1] + 1)
+        cells *= shape[axis]
+    edges, side = np.zeros((2, ndim, width, cells)), np.empty((2, width))
+    for cell in range(cells):
+        first, rest = 0, cell
+        for axis in range(ndim - 1, -1, -1):
+            first, rest = first + rest % shape[axis] * strides[axis], rest // shape[axis]
+        for axis in range(ndim):
+            longest = -1.0
+            for corner in range(1 << ndim):
+                if corner >> axis & 1:
+                    continue
+                node, square = first, 0.0
+                for other in range(ndim):
+                    node += (corner >> other & 1) * strides[other]
+                for time in range(2):
+                    for k in range(width):
+                        step = places[node + strides[axis], time, k] - places[node, time, k]
+                        turns = np.floor(step / periods[k] + 0.5) if periods[k] else 0.0
+                        side[time, k] = step - periods[k] * turns
+                        square += time * side[time, k] ** 2
+                if longer and (square <= longest or np.isnan(longest)):
+                    continue
+                longest = square
+                for time in range(2):
+                    for k in range(width):
+                        mean = edges[time, axis, k, cell] + side[time, k] / (1 << ndim - 1)
+                        edges[time, axis, k, cell] = side[time, k] if longer else mean
+    return edges
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.asarray(np.einsum("...i,...i->...", a, b))
+    return np.asarray(np.einsum("...ij,...ij->...j", a, b))
 
 
 def lyapunov_field(
     dynamics: Dynamics, grid: Grid, ends: np.ndarray, step: float, dtype: str
 ) -> np.ndarray:
-    before, after = _edges(dynamics, grid, ends, step, dtype, _longer)
-    columns = after / np.sqrt(_dot(before, before))[..., None]
+    before, after = _edges(dynamics, grid, ends, step, dtype, longer=True)
+    columns = after / np.sqrt(_dot(before, before))[:, None]
     strain = _dot(columns[:, None], columns[None])
     if grid.ndim == 2:
         (a, b), (_, d) = strain
@@ -75,16 +100,16 @@ def lyapunov_field(
     else:
         matrices = np.moveaxis(np.nan_to_num(strain), (0, 1), (-2, -1))
         largest = np.linalg.eigvalsh(matrices)[..., -1] + 0 * strain.sum(axis=(0, 1))
-    return np.asarray(np.log(largest.clip(1e-300)) / (2 * abs(ends[1] - ends[0])))
+    return np.reshape(np.log(largest.clip(1e-300)) / (2 * abs(ends[1] - ends[0])), grid.shape)
 
 
 def vorticity_field(dynamics: Dynamics, grid: Grid, ends: np.ndarray, dtype: str) -> np.ndarray:
     """Twice the rate at which each cell turns over a short time; anticlockwise is positive."""
     interval = ends[1] - ends[0]
-    before, after = _edges(dynamics, grid, ends, abs(interval), dtype, _mean)
-    lengths = np.sqrt(_dot(before, before))[..., None]
+    before, after = _edges(dynamics, grid, ends, abs(interval), dtype, longer=False)
+    lengths = np.sqrt(_dot(before, before))[:, None]
     (east, north), (x_edge, y_edge) = before / lengths, after / lengths
     turned = np.arctan2(
         _dot(x_edge, north) - _dot(y_edge, east), _dot(x_edge, east) + _dot(y_edge, north)
     )
-    return np.asarray(2 * turned / interval)
+    return np.reshape(2 * turned / interval, grid.shape)

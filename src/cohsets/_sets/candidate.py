@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from cohsets._geometry.patch import Patch, from_offsets
-from cohsets._sets.criteria import Criteria
+from cohsets._runtime.threads import cached_property
+from cohsets._sets.criteria import STANDARD, Criteria
 from cohsets._sets.propose import Proposal
 from cohsets._sets.sweep import best_level
 
@@ -33,19 +35,43 @@ class Candidate:
     """By level: mean coherence after diffusion, times √(compactness (1 - 1/contrast))."""
     exposure: np.ndarray
     """By level: the share of the fluid beside the set that leaves the data."""
-    stepping: np.ndarray
-    """The integrator's step that it needs, and the bytes in a number."""
+    step: np.ndarray
+    """The integrator's step that it needs."""
+
+    @cached_property
+    def best(self) -> int:
+        """The threshold under the default criteria."""
+        return self.threshold(STANDARD)
+
+    @cached_property
+    def standing(self) -> float:
+        """How much of the default criteria it attains."""
+        return self.attainment(STANDARD, self.best)
+
+    @property
+    def is_sketch(self) -> bool:
+        return not len(self.functions)
+
+    def sketch(self) -> Candidate:
+        """Only its figures and its sets at the first time: enough to resolve it again."""
+        patch = dataclasses.replace(self.patch, centres=self.patch.centres[:1])
+        first = {name: vars(self)[name][:1].copy() for name in ("levels", "measure")}
+        empty = {
+            name: vars(self)[name][:0].copy()
+            for name in ("functions", "compactness", "coherence", "purity")
+        }
+        return dataclasses.replace(self, patch=patch, **first, **empty)
 
     def merits(self, criteria: Criteria) -> np.ndarray:
         return np.asarray(self.score * criteria.attainment(self.figures) ** 2)
 
     def threshold(self, criteria: Criteria) -> int:
         """The best level that meets the criteria, or if none does the nearest."""
-        passing = criteria.attainment(self.figures) >= 1
-        return best_level(self.merits(criteria), passing | ~passing.any())
+        attained = criteria.attainment(self.figures)
+        return best_level(self.score * attained**2, attained >= (attained.max() >= 1))
 
     def attainment(self, criteria: Criteria, level: int) -> float:
-        return float(criteria.attainment(self.figures[:, level]))
+        return float(criteria.attainment(self.figures)[level])
 
     def radius(self, level: int, time: int = 0) -> float:
         return float(self.patch.domain.ball_radius(self.measure[time, level]))

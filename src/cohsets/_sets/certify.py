@@ -58,7 +58,7 @@ class Certifier:
     """The times at which tracers are wanted; the first is one of the window's."""
 
     def certify(self, candidate: Candidate, level: int) -> Certificate:
-        patch, step, times = candidate.patch, float(candidate.stepping[0]), self.maps.times
+        patch, step, times = candidate.patch, float(candidate.step), self.maps.times
         fresh, count = self.maps.at(step, fresh=True), len(candidate.score)
         boxes = np.flatnonzero(candidate.levels[0] < count)
         within, picks, balls = _random(len(patch.shape), self.seed)

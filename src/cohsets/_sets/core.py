@@ -35,7 +35,7 @@ def level_curves(
     side, margin = radius / constants.MESH_PER_RADIUS, constants.MARGIN * radius
     reach = np.abs(inside).max(axis=1) + margin + side
     flat = Domain(patch.domain.bounds, (False, False), patch.domain.spherical)
-    mesh = Patch.around(flat, patch.centres[0], reach, side)
+    mesh = Patch.around(flat, patch.centres[0], reach.tolist(), side)
     nodes = mesh.near(inside, margin)
     offsets = patch.offsets(flow_map(mesh.points(nodes, _TWINS)))
     strain = mean_inverse_strain(offsets, constants.MOST_STRAIN)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+from cohsets._compile.scalar import jit
 
 
 @dataclass(frozen=True)
@@ -16,17 +17,15 @@ class Criteria:
     """The share of its mass that it keeps, at the worst time."""
     compactness: float = 0.8
     """The boundary of a ball of its size over its own boundary, at the worst time."""
-    contrast: float = 2.8
-    """How much a blob on its boundary is spread (the harmonic mean). In calm or rigidly moving
-    fluid every patch keeps its shape and none is special; a coherent set keeps its shape where
-    its surroundings do not."""
+    contrast: float = 2.0
+    """How much more a blob on its boundary is spread (the harmonic mean) than the set as a whole.
+    In calm, rigidly moving or uniformly sheared fluid it is 1, and no patch is special."""
 
-    def attainment(self, figures: np.ndarray) -> Any:
-        """1 if the figures (in this order, on the first axis) meet all; less the more they miss."""
-        result = np.ones(figures.shape[1:])
-        for values, least in zip(figures, vars(self).values(), strict=True):
-            result = result * np.minimum(values / least, 1) if least else result
-        return result
+    def attainment(self, figures: np.ndarray) -> np.ndarray:
+        """By level: 1 if the figures (a row for each criterion) meet all, and less the more they
+        miss."""
+        least = float(self.coherence), float(self.compactness), float(self.contrast)
+        return _attainment(figures, *least)
 
     def missed(self, figures: np.ndarray) -> list[str]:
         """Such as "compactness 0.83 < 0.85", with digits enough to show the miss."""
@@ -36,3 +35,18 @@ class Criteria:
                 digits = next((n for n in range(2, 17) if round(value, n) < least), 17)
                 reasons.append(f"{name} {value:.{digits}f} < {least:g}")
         return reasons
+
+
+STANDARD = Criteria()
+
+
+@jit
+def _attainment(
+    figures: np.ndarray, coherence: float, compactness: float, contrast: float
+) -> np.ndarray:
+    result = np.ones(figures.shape[1])
+    for row, least in enumerate((coherence, compactness, contrast)):
+        for level in range(len(result)):
+            if figures[row, level] < least:
+                result[level] *= figures[row, level] / least
+    return result

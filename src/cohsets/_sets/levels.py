@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from cohsets._compile.scalar import jit
+from cohsets._geometry.patch import Adjacency
+from cohsets._operators.legs import Legs
 from cohsets._operators.local import LocalOperator
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
+from cohsets._sets.deformation import whole_stretch
 from cohsets._sets.sweep import boundary_sums, connected_orders, level_sums, sweep
 
-_LEVELS = 48  # over a factor of 8 in measure: 2% of the radius apart
+_LEVELS, _RANGE = 48, 8  # over this ratio in measure: in a plane, 2% of the radius apart
 _TINY = 1e-9
 
 
@@ -22,102 +23,149 @@ def level_sets(
     diffusion: float,
     match: str,
     judged: slice,
-    stepping: np.ndarray,
+    step: float,
 ) -> Candidate | None:
     """None if the function has no set of a few boxes. The criteria apply at the times `judged`."""
-    patch, masses = operator.patch, operator.masses
-    lattice, ndim, boxes = patch.lattice, len(patch.shape), np.ones(masses.shape)
-    matched = masses if match == "mass" else boxes
-    seeds = operator.seeded.sum()
+    patch, masses, box = operator.patch, operator.masses, operator.patch.box_measure
+    lattice, ndim, seeds = patch.lattice, len(patch.shape), len(operator.seeds)
     # The outermost seeds are the rim. Of a set and its complement, the paper takes the smaller.
-    most = min(seeds - ndim * seeds ** (1 - 1 / ndim), patch.domain.measure / patch.box_measure / 2)
-    orders = connected_orders(functions, lattice.touching, matched, most)
-    levels, held, kept = sweep(orders, operator.legs, masses, matched)
-    count = held.shape[1]
+    most = min(seeds - ndim * seeds ** (1 - 1 / ndim), patch.domain.measure / box / 2)
+    matched = masses if match == "mass" else np.ones(masses.shape)
+    first, stop = judged.start, judged.stop
+    levels, kept = _swept(functions, operator.legs, masses, matched, lattice.touching, most)
+    count = kept.shape[1]
     if count < 2**ndim:
         return None
-    if operator.chained or not judged.start:
-        kept = kept[judged.start : judged.stop - 1]
-    else:
-        kept = shares_kept(np.minimum(levels, count), operator.visits, judged.start, count)[0]
-        kept = np.nan_to_num(kept[judged][1:]).astype(float)
-    sizes = level_sums(levels, boxes, count) + _TINY
-    lengths = boundary_sums(levels, lattice.boundary, boxes[0], count) + _TINY
-    calm, exposed = (
-        boundary_sums(levels[:1], lattice.boundary, values, count)[0] / lengths[0]
-        for values in (operator.calm, operator.exposed)
-    )
-    least = patch.domain.least_boundary(sizes * patch.box_measure)
-    least /= patch.box_measure ** (1 - 1 / ndim)
-    rungs, reach = _ladder(count, ndim)
-    compactness = np.minimum(least / lengths, 1) * (sizes > 0.5)
-    shapes = compactness[judged], (lengths / sizes)[judged]
-    figures, score = _figures(kept, *shapes, calm, rungs, reach, diffusion, constants.SHAPE_WEIGHT)
-    on_ladder = np.searchsorted(rungs, np.arange(count + 1)).astype(np.uint8)
-    levels = on_ladder.take(levels, mode="clip")
-    coherence, purity = shares_kept(levels, operator.visits, judged.start, len(rungs))
-    return Candidate(
-        patch,
-        functions.astype(np.float32),
+    if first and not operator.chained:  # a flow's legs start before the judged times
+        kept = np.nan_to_num(
+            shares_kept(np.minimum(levels, count), operator.visits, first, count)[0]
+        )
+        kept = kept[1:].astype(float)
+    least = patch.domain.least_boundary(np.arange(1, patch.size + 1) * box) / box ** (1 - 1 / ndim)
+    levels, sizes, compactness, figures, score, exposure = _tables(
         levels,
-        sizes.take(rungs, axis=1) * patch.box_measure,
-        compactness.take(rungs, axis=1),
-        coherence,
-        purity,
-        figures,
-        score,
-        exposed[rungs],
-        stepping,
+        kept[first : stop - 1],
+        first,
+        lattice.boundary,
+        least,
+        operator.calm,
+        operator.exposed,
+        operator.seeds,
+        operator.means,
+        diffusion,
+        constants.SHAPE_WEIGHT,
     )
-
-
-@functools.lru_cache(maxsize=4096)
-def _ladder(count: int, ndim: int) -> tuple[np.ndarray, np.ndarray]:
-    """Levels in even ratios, and how many lie within half a box in radius of each."""
-    sizes = np.unique(np.geomspace(max(count / 8, 2**ndim), count, _LEVELS).round().astype(int))
-    radii = (sizes / (2.0, np.pi, 4 * np.pi / 3)[ndim - 1]) ** (1 / ndim)
-    return sizes - 1, (ndim * sizes / radii / 2).astype(int)
+    coherence, purity = shares_kept(levels, operator.visits, first, len(score))
+    tables = sizes * box, compactness, coherence, purity, figures, score, exposure
+    return Candidate(patch, functions.astype(np.float32), levels, *tables, np.array(step))
 
 
 @jit
-def _figures(
+def _swept(
+    functions: np.ndarray,
+    legs: Legs,
+    masses: np.ndarray,
+    matched: np.ndarray,
+    touching: Adjacency,
+    most: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    orders = connected_orders(functions, touching, matched, most)
+    levels, _, kept = sweep(orders, legs, masses, matched)
+    return levels, kept
+
+
+@jit
+def _ladder(count: int, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+    """Levels in even ratios; and for each level, and one beyond, the first of these to hold it."""
+    rungs, above, used = np.empty(_LEVELS, np.int64), np.empty(count + 1, np.uint8), 0
+    least = max(count / _RANGE, fewest)
+    for rung in range(_LEVELS):
+        level = round(least * (count / least) ** (rung / (_LEVELS - 1))) - 1
+        if not used or level > rungs[used - 1]:
+            for below in range(rungs[used - 1] + 1 if used else 0, level + 1):
+                above[below] = used
+            rungs[used], used = level, used + 1
+    above[count] = used
+    return rungs[:used], above
+
+
+@jit
+def _tables(
+    levels: np.ndarray,
     kept: np.ndarray,
-    compactness: np.ndarray,
-    boundary_per_box: np.ndarray,
+    first: int,
+    boundary: Adjacency,
+    least: np.ndarray,
     calm: np.ndarray,
-    rungs: np.ndarray,
-    reach: np.ndarray,
+    exposed: np.ndarray,
+    seeds: np.ndarray,
+    means: np.ndarray,
     diffusion: float,
     shape_weight: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The figures that the criteria judge, and the score, at these levels."""
-    legs, count = kept.shape
-    by_level, scores, quality = np.ones((3, count)), np.zeros(count + 1), np.zeros(count + 1)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """`kept` has the legs that are judged, from time `first`; `least` is by number of boxes."""
+    (legs, count), (times, size), ndim = kept.shape, levels.shape, means.shape[1]
+    ones = np.ones(levels.shape)
+    sizes, lengths = (
+        level_sums(levels, ones, count),
+        boundary_sums(levels, boundary, ones[0], count),
+    )
+    calms = boundary_sums(levels[:1], boundary, calm, count)[0]
+    exposures = boundary_sums(levels[:1], boundary, exposed, count)[0]
+    compact, worst = np.zeros((times, count)), np.ones((2, count))
+    sums = np.zeros((count + 1, 3))  # up to each level: merit, quality, and calm on the boundary
     for level in range(count):
-        mean, leak = 0.0, boundary_per_box[0, level]
-        by_level[1, level] = compactness[0, level]
+        for time in range(times):
+            if sizes[time, level] and lengths[time, level] > _TINY:
+                compact[time, level] = min(
+                    least[int(sizes[time, level]) - 1] / lengths[time, level], 1.0
+                )
+        mean, leak = 0.0, 0.0
+        for time in range(first, first + legs + 1):
+            worst[1, level] = min(worst[1, level], compact[time, level])
+            leak += (
+                lengths[time, level] / (sizes[time, level] + _TINY) / (legs if time > first else 1)
+            )
         for leg in range(legs):
-            by_level[0, level] = min(by_level[0, level], kept[leg, level])
-            by_level[1, level] = min(by_level[1, level], compactness[leg + 1, level])
-            mean += kept[leg, level] / legs
-            leak += boundary_per_box[leg + 1, level] / legs
-        by_level[2, level] = 1 / min(max(calm[level], _TINY), 1.0)
-        score = mean * max(1 - diffusion * leak, 0.0) * by_level[1, level] ** shape_weight
-        # Just under 1, so that sets can still be ranked where nothing stirs at all.
-        scores[level + 1] = scores[level] + score * np.sqrt(1 - 0.99 / by_level[2, level])
-        quality[level + 1] = quality[level] + by_level[0, level] * by_level[1, level]
-    figures, result = np.empty((3, len(rungs))), np.empty(len(rungs))
+            worst[0, level], mean = min(worst[0, level], kept[leg, level]), mean + kept[leg, level]
+        merit = mean / legs * max(1 - diffusion * leak, 0.0) * worst[1, level] ** shape_weight
+        sums[level + 1, 0] = sums[level, 0] + merit
+        sums[level + 1, 1] = sums[level, 1] + worst[0, level] * worst[1, level]
+        sums[level + 1, 2] = sums[level, 2] + calms[level] / (lengths[0, level] + _TINY)
+
+    rungs, above = _ladder(count, 2**ndim)
+    coarse = np.empty(levels.shape, np.uint8)
+    for time in range(times):
+        for box in range(size):
+            coarse[time, box] = above[min(levels[time, box], count)]
+    whole = whole_stretch(coarse[0], seeds, means, len(rungs))
+    measure, compactness = np.empty((times, len(rungs))), np.empty((times, len(rungs)))
+    figures, score, exposure = np.empty((3, len(rungs))), np.empty(len(rungs)), np.empty(len(rungs))
     for rung, level in enumerate(rungs):
-        for figure in range(3):
-            figures[figure, rung] = by_level[figure, level]
+        for time in range(times):
+            measure[time, rung], compactness[time, rung] = (
+                sizes[time, level] + _TINY,
+                compact[time, level],
+            )
         # Figures ripple as a set's edge passes rows of boxes, and the ripples must not choose it.
-        low, high = max(level - reach[rung], 0), min(level + reach[rung] + 1, count)
-        own = (quality[high] - quality[low]) / (high - low)
+        reach = int(lengths[0, level] / 2)
+        low, high = max(level - reach, 0), min(level + reach + 1, count)
+        merit, quality = sums[high, 0] - sums[low, 0], (sums[high, 1] - sums[low, 1]) / (high - low)
+        edge = (high - low) / max(sums[high, 2] - sums[low, 2], _TINY)
+        contrast = max(edge / whole[rung], 1.0)
+        figures[0, rung], figures[1, rung], figures[2, rung] = (
+            worst[0, level],
+            worst[1, level],
+            contrast,
+        )
         # A vortex is coherent all the way in. A barrier around a stirred sea is not, however
         # tight it is, and must not outrank and hide the vortices within it.
-        inner = (quality[level + 1] - quality[level // 4]) / (level + 1 - level // 4)
-        result[rung] = (scores[high] - scores[low]) / (high - low) * min(inner / (own + _TINY), 1)
-    return figures, result
+        inner = (sums[level + 1, 1] - sums[level // 4, 1]) / (level + 1 - level // 4)
+        # Just under 1, so that sets can still be ranked where nothing stirs at all.
+        standing_out = np.sqrt(1 - 0.99 / contrast)
+        score[rung] = merit / (high - low) * standing_out * min(inner / (quality + _TINY), 1.0)
+        exposure[rung] = exposures[level] / (lengths[0, level] + _TINY)
+    return coarse, measure, compactness, figures, score, exposure
 
 
 @jit

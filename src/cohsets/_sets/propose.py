@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from cohsets._compile.scalar import jit
 from cohsets._geometry.domain import Domain
+from cohsets._geometry.patch import embedded
 from cohsets._sets import constants
 
 REACH = 12
@@ -39,7 +40,7 @@ def calm_balls(
     `paths` (times, axes, nodes) are those of a lattice of this shape, and `wanted` says which
     nodes may be chosen. Returns the nodes, and the radius in nodes of the ball around each.
     """
-    places = np.ascontiguousarray(domain.embed(paths.transpose(2, 0, 1)))
+    places = embedded(domain, paths)
     counts = np.array(shape)
     calm, least = _calm(places, counts)
     smooth = ndimage.gaussian_filter(calm.reshape(shape), 1.0, mode="nearest")

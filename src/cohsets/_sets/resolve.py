@@ -8,21 +8,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.patch import Patch, to_offsets
 from cohsets._operators.local import leading_function, local_operator
-from cohsets._runtime.threads import cached_property
+from cohsets._runtime.threads import cached_property, thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
-from cohsets._sets.criteria import Criteria
+from cohsets._sets.criteria import STANDARD
 from cohsets._sets.levels import level_sets
 from cohsets._sets.propose import Proposal
 from cohsets._sets.stepping import FlowMaps
 
 _MOST_ROUNDS = 8  # enough for a ball to grow eightfold
+_ROUGH_LEGS = 3
+_BATCH = 16  # proposals that settle side by side; later ones that lie in their sets are skipped
 
 
 @dataclass(frozen=True, eq=False)
 class Resolver:
+    """The default criteria steer its work, so that the user's can change without any advection."""
+
     maps: FlowMaps
     spacing: float
     """Of the lattice of proposals, as a length. No set is smaller."""
@@ -33,67 +38,89 @@ class Resolver:
     judged: slice
     """The times at which the criteria apply. The function comes from the whole window."""
 
-    def settle(self, proposal: Proposal, step: float) -> Candidate | None:
-        """Re-centre and resize on rough boxes until the set stays as it is, or comes to nothing.
+    def settled(self, proposals: Sequence[Proposal]) -> list[Candidate]:
+        """The distinct sketches that these proposals come to, on rough boxes."""
+        found: list[Candidate] = []
+        waiting = list(zip(proposals, self.maps.steps_for(proposals).tolist(), strict=True))
+        while waiting:
+            new = list(filter(None, thread_map(lambda each: self._settle(*each), waiting[:_BATCH])))
+            found, waiting = found + new, waiting[_BATCH:]
+            for sketch in new:
+                if waiting and sketch.standing >= 1:
+                    centres = np.array([proposal.centre for proposal, _ in waiting]).T.copy()
+                    free = sketch.levels_at(centres, 0) > sketch.best // 2
+                    larger = [
+                        proposal.radius > sketch.radius(sketch.best) for proposal, _ in waiting
+                    ]
+                    waiting = [
+                        each for each, keep in zip(waiting, free | larger, strict=True) if keep
+                    ]
+        return _distinct([s for s in found if s.radius(s.best) >= self.spacing])
 
-        The default criteria steer this, so that the user's can change without any advection.
-        """
-        criteria, best = Criteria(), None
+    def _settle(self, proposal: Proposal, step: float) -> Candidate | None:
+        """Re-centre and resize until the set stays as it is, or comes to nothing."""
+        (times, judged, within), best = self._rough, None
+        flow_map = self.maps.at(step, times)
         for _ in range(_MOST_ROUNDS):
             side = _side(proposal, constants.ROUGH_BOXES)
-            candidate = self._solved(proposal, step, side, self._rough_points)
-            if candidate is None:
+            candidate = self._solved(proposal, flow_map, step, side, within, judged)
+            if candidate is None or (best is not None and candidate.standing < 1 <= best.standing):
+                break  # it has vanished, or grown into its neighbours
+            best = candidate
+            if candidate.standing < constants.HOPELESS:
                 break
-            level = candidate.threshold(criteria)
-            attained = candidate.attainment(criteria, level)
-            if best is not None and attained < 1 <= best.attainment(
-                criteria, best.threshold(criteria)
-            ):
-                break  # it has grown into its neighbours
-            best, earlier, proposal = candidate, proposal, candidate.as_proposal(level)
+            earlier, proposal = proposal, candidate.as_proposal(candidate.best)
             shift = candidate.patch.offsets(proposal.centre[None, :, None]).ravel()
-            moved = np.linalg.norm(shift * ~candidate.patch.wraps)
+            moved = math.hypot(*shift * ~candidate.patch.wraps)
             change = max(abs(proposal.radius - earlier.radius), moved) / proposal.radius
-            small = proposal.radius < self.spacing
-            if change < constants.SETTLED or small or attained < constants.HOPELESS:
+            if change < constants.SETTLED or proposal.radius < self.spacing:
                 break
-        return best
+        return best and best.sketch()
 
-    def refine(self, rough: Candidate) -> Candidate | None:
-        return self.resolve(rough.as_proposal(rough.threshold(Criteria())), rough.stepping[0])
+    def refine(self, sketch: Candidate) -> Candidate | None:
+        return self.resolve(sketch.as_proposal(sketch.best), float(sketch.step))
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
         """On boxes as fine as the lattice, within limits; what only coarse boxes made compact
         falls apart here."""
         side = min(_side(proposal, constants.BOXES_PER_RADIUS), self.spacing)
         side = max(side, _side(proposal, constants.MOST_BOXES_PER_RADIUS))
-        return self._solved(proposal, step, side, self.within)
+        return self._solved(proposal, self.maps.at(step), step, side, self.within, self.judged)
 
     @cached_property
-    def _rough_points(self) -> np.ndarray:
-        ndim, count = self.within.shape
+    def _rough(self) -> tuple[np.ndarray, slice, np.ndarray]:
+        """Fewer times, those of them that are judged, and fewer test points."""
+        times, (ndim, count), dynamics = self.maps.times, self.within.shape, self.maps.dynamics
+        first, last = self.judged.start, self.judged.stop - 1
+        spread = np.linspace(first, last, _ROUGH_LEGS + 1).round().astype(int)
+        kept = range(len(times)) if dynamics._discrete else sorted({0, *spread, len(times) - 1})
         side = max(round(count ** (1 / ndim)) // 2, 2)
-        return (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
+        within = (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
+        judged = slice(kept.index(first), kept.index(last) + 1)
+        return times[list(kept)], judged, self.within if dynamics._observed else within
 
     def _solved(
-        self, proposal: Proposal, step: float, side: float, within: np.ndarray
+        self,
+        proposal: Proposal,
+        flow_map: FlowMap,
+        step: float,
+        side: float,
+        within: np.ndarray,
+        judged: slice,
     ) -> Candidate | None:
         dynamics, radius = self.maps.dynamics, proposal.radius
-        domain = dynamics._domain
         if dynamics._observed:  # a box must hold several tracks, or chance would shape the set
-            side, within = max(side, 2 * self.spacing), self.within
-        offsets = to_offsets(domain, proposal.points[None], proposal.centre[None])[0]
+            side = max(side, 2 * self.spacing)
+        offsets = to_offsets(dynamics._domain, proposal.points[None], proposal.centre[None])[0]
         margin = proposal.reach + max(constants.MARGIN * radius, side)
         # A set that is compact enough reaches about two radii from its centre at later times.
-        reach = np.maximum(np.abs(offsets).max(axis=1) + margin, 2 * radius)
-        patch = Patch.around(domain, proposal.centre, reach, side)
+        reach = [max(far + margin, 2 * radius) for far in np.abs(offsets).max(axis=1).tolist()]
+        patch = Patch.around(dynamics._domain, proposal.centre, reach, side)
         seeds, inner = patch.near(offsets, margin), patch.near(offsets, max(proposal.reach, side))
-        operator = local_operator(self.maps.at(step), patch, seeds, inner, within)
-        guess = np.bincount(inner, minlength=patch.size).astype(float)
-        iterations = math.ceil(2 * radius / side) + 2
-        functions = leading_function(operator, guess, self.diffusion, constants.FILLED, iterations)
-        stepping = np.array([step, np.dtype(self.maps.dtype).itemsize])
-        return level_sets(operator, functions, self.diffusion, self.match, self.judged, stepping)
+        operator = local_operator(flow_map, patch, seeds, inner, within)
+        iterations = math.ceil(1.5 * radius / side) + 2  # each spreads a function by a box or two
+        functions = leading_function(operator, inner, self.diffusion, constants.FILLED, iterations)
+        return level_sets(operator, functions, self.diffusion, self.match, judged, step)
 
 
 def _side(proposal: Proposal, boxes: float) -> float:
@@ -101,17 +128,19 @@ def _side(proposal: Proposal, boxes: float) -> float:
     return proposal.radius / max(boxes ** (2 / len(proposal.centre)), constants.ROUGH_BOXES)
 
 
-def distinct(rough: Sequence[Candidate], spacing: float, keep_one: bool) -> list[Candidate]:
-    """Those worth finer boxes: no copy of a better one, none that is hopeless or too small."""
-    criteria, kept = Criteria(), list[tuple[Candidate, np.ndarray, float]]()
-    levels = [candidate.threshold(criteria) for candidate in rough]
-    merits = [c.merits(criteria)[level] for c, level in zip(rough, levels, strict=True)]
-    for k in np.argsort(-np.array(merits), kind="stable"):
-        candidate, radius = rough[k], rough[k].radius(levels[k])
-        hopeful = candidate.attainment(criteria, levels[k]) >= constants.TOLERATED
-        if (hopeful and radius >= spacing) or (keep_one and not kept):
-            centre = candidate.patch.domain.embed(candidate.centre(levels[k]))
-            apart = (max(math.dist(centre, place), abs(radius - size)) for _, place, size in kept)
-            if min(apart, default=math.inf) > 2 * constants.SETTLED * radius:
-                kept.append((candidate, centre, radius))
-    return [candidate for candidate, _, _ in kept]
+def _distinct(sketches: Sequence[Candidate]) -> list[Candidate]:
+    """Best first, without those that mostly share their fluid with a better one."""
+    if not sketches:
+        return []
+    ranked = sorted(sketches, key=lambda sketch: -sketch.merits(STANDARD)[sketch.best])
+    places = ranked[0].patch.domain.embed(np.array([each.patch.centres[0] for each in ranked]))
+    radii = np.array([each.radius(each.best) for each in ranked])
+    near = np.linalg.norm(places - places[:, None], axis=2) < radii + radii[:, None]
+    near &= np.abs(np.log(radii / radii[:, None])) < 2 * constants.SETTLED
+    kept = np.zeros(len(ranked), bool)
+    for k, sketch in enumerate(ranked):
+        rivals = [ranked[j] for j in np.flatnonzero(near[k] & kept)]
+        points = sketch.as_proposal(sketch.best).points if rivals else np.zeros(0)
+        shares = ((rival.levels_at(points, 0) <= rival.best).mean() for rival in rivals)
+        kept[k] = max(shares, default=0) < 1 - 2 * constants.SETTLED
+    return [sketch for sketch, keep in zip(ranked, kept, strict=True) if keep]

@@ -13,7 +13,8 @@ from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import Criteria
 from cohsets._sets.sweep import best_level
 
-_SHOWN = 10
+SHOWN = 6
+"""Candidates to show when none passes."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def near_misses(
     """The failures that only just failed; if they are `alone`, the best few however far off."""
     failed = [choice for choice in rest if not choice.passes]
     if alone:
-        return failed[:_SHOWN]
+        return failed[:SHOWN]
     return [
         c
         for c in failed

@@ -6,8 +6,6 @@ between neighbours then belongs to all levels from some level on, so binning and
 sum give the coherence or the boundary of all levels together.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cohsets._compile.scalar import jit
@@ -18,25 +16,14 @@ NEVER = np.iinfo(np.int32).max
 """The level of a box that is in no set."""
 
 
-class Sweep(NamedTuple):
-    levels: np.ndarray
-    """By time and box, the first level that includes it."""
-    held: np.ndarray
-    """By time and level, the mass in the set."""
-    coherence: np.ndarray
-    """By leg and level, the paper's ρ: the share of the earlier set that ends in the later."""
-
-
-def sweep(orders: np.ndarray, legs: Legs, masses: np.ndarray, matched: np.ndarray) -> Sweep:
-    """`orders` has each time's boxes from the highest down, then -1. The sets of a level are equal
-    in `matched`. With as many legs as times, the last leads back to the first."""
-    return Sweep(*_sweep(orders, legs, masses, matched))
-
-
+@jit
 def best_level(objective: np.ndarray, allowed: np.ndarray) -> int:
     """The allowed level with the greatest objective; of equals, the largest set."""
-    levels = np.flatnonzero(allowed)
-    return int(levels[objective[levels] >= objective[levels].max() - 1e-12][-1])
+    best, most = -1, -np.inf
+    for level in range(len(objective)):
+        if allowed[level] and not objective[level] < most - 1e-12:
+            best, most = level, max(most, objective[level])
+    return best
 
 
 @jit
@@ -77,9 +64,15 @@ def connected_orders(
 
 
 @jit
-def _sweep(
+def sweep(
     orders: np.ndarray, legs: Legs, masses: np.ndarray, matched: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By time and box, the first level that includes it; by time and level, the mass in the set;
+    and by leg and level the paper's ρ, the share of the earlier set that ends in the later.
+
+    `orders` has each time's boxes from the highest down, then -1. The sets of a level are equal in
+    `matched`. With as many legs as times, the last leads back to the first.
+    """
     targets, count, total = np.empty(orders.shape[1]), 0, 0.0
     for box in orders[0]:
         if box >= 0:
