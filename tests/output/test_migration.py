@@ -1,8 +1,10 @@
-"""Results that a release wrote in format 1. Never write these files again."""
+"""Results of `find` and `track` in each format. Never write these files again."""
 
 import json
 from pathlib import Path
 
+import geopandas
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
@@ -14,7 +16,7 @@ STORED = Path(__file__).parents[1] / "stored"
 
 
 def saved_again(name, folder):
-    path = STORED / f"version1-{name}.nc"
+    path = STORED / f"version{name}.nc"
     result = load(load(path).save(folder))
     then = pd.read_csv(path.with_suffix(".csv"))
     pd.testing.assert_frame_equal(pd.read_csv(folder / "sets.csv")[then.columns], then)
@@ -26,7 +28,7 @@ def saved_again(name, folder):
 
 
 def test_a_polar_vortex_is_drawn_and_saved_again(tmp_path):
-    result = saved_again("find", tmp_path)
+    result = saved_again("1-find", tmp_path)
     last = json.loads((tmp_path / "sets.geojson").read_text())["features"][-1]
     assert shapely.geometry.shape(last["geometry"]).bounds[2:] == (180, 90)
     assert last["properties"]["polarity"] == "cyclonic"
@@ -36,6 +38,16 @@ def test_a_polar_vortex_is_drawn_and_saved_again(tmp_path):
 
 @pytest.mark.usefixtures("quick_drawing")
 def test_a_track_keeps_its_events(tmp_path):
-    result = saved_again("track", tmp_path)
+    result = saved_again("1-track", tmp_path)
     assert (tmp_path / "events.csv").read_text().split()[1:3] == ["28,death,3,0", "36,split,4,2"]
     assert len(result.plot_lives().get_legend().texts) == 3
+
+
+@pytest.mark.usefixtures("quick_drawing")
+def test_curves_of_format_2_keep_their_areas_over_the_pole(tmp_path):
+    saved_again("2-find", tmp_path)
+    sets, cores = (geopandas.read_file(tmp_path / f"{name}.geojson") for name in ("sets", "cores"))
+    assert sets.bounds["maxy"].max() == cores.bounds["maxy"].max() == 90
+    discs = np.pi * cores["core_radius"] ** 2
+    for table, areas in ((sets, sets["area"]), (cores, discs)):
+        np.testing.assert_allclose(table.to_crs("+proj=cea +R=6371000").area / 1e6, areas, 0.002)

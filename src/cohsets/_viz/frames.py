@@ -8,8 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
+from cohsets._viz.polar import PolarView
 from cohsets._viz.style import INK, MUTED
-from cohsets._viz.views import FlatView, MapView, PolarView
+from cohsets._viz.views import FlatView, MapView
 
 HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.2, foreground="white")]
 

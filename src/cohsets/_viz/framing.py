@@ -5,7 +5,8 @@ import numpy as np
 from cohsets._errors import CohsetsError
 from cohsets._io.write.axis import Axis
 from cohsets._io.write.contents import Contents, spread
-from cohsets._viz.views import FlatView, MapView, PolarView, Span
+from cohsets._viz.polar import PolarView
+from cohsets._viz.views import FlatView, MapView, Span
 
 _SAMPLED_TIMES = 24
 _MARGIN = 0.08

@@ -25,8 +25,9 @@ from cohsets._viz.table import senses, set_colours
 from cohsets._viz.views import MapView
 
 _MOST_NUMBERS = 60
+_MOST_WORDED = 5  # among more sets, words would hide them
 _LONGEST_IMAGE = 1200
-_SET_OPACITY, _CORE_OPACITY, _LAND_OPACITY = 0.36, 0.8, 0.4
+_SET_OPACITY, _CORE_OPACITY, _LAND_OPACITY = 0.3, 0.4, 0.4
 _HATCH = "/////"
 _DASHES, _DOTS = (0, (3, 2)), (0, (1, 2))
 
@@ -53,8 +54,19 @@ class MapDrawing:
         mean = ", mean along the line of sight" * (len(self.contents.axes) == 3)
         return self.backdrop.caption + mean if self.backdrop else ""
 
-    def draw(self, ax: Axes, frame: int, origins: bool = False) -> AxesImage | None:
-        """Draw the sets and their paths; with `origins`, first outlines and ended paths too."""
+    @property
+    def _core_look(self) -> dict[str, Any]:
+        """A core often nearly fills its set, and only a line tells them apart."""
+        edged = {"edgecolors": INK} if self.contents.count < CENSUS else {}
+        return {"zorder": 4, "gid": "cores"} | edged
+
+    def draw(
+        self, ax: Axes, frame: int, origins: bool = False, misses: int = 0
+    ) -> AxesImage | None:
+        """Draw the sets and their paths; with `origins`, first outlines and ended paths too.
+
+        So many of the best near misses are drawn, and more if there is no set.
+        """
         before = set(ax.get_children())
         shapes = self.view.sets(frame)
         image = None
@@ -66,12 +78,13 @@ class MapDrawing:
                 first = self.view.sets(self.contents.inhabited[0])
                 self._draw_shapes(ax, first, 0, 1, linestyles=[_DASHES], zorder=3)
             self._draw_shapes(ax, shapes, _SET_OPACITY, 1.8, zorder=4, gid="sets")
-            self._draw_shapes(ax, self.view.cores(frame), _CORE_OPACITY, 0, zorder=4, gid="cores")
+            self._draw_shapes(ax, self.view.cores(frame), _CORE_OPACITY, 0.8, **self._core_look)
             ended = self._draw_paths(ax, frame, shapes, origins)
             if self.contents.count < CENSUS:
                 self._draw_numbers(ax, shapes, ended)
+        self._draw_misses(ax, frame, misses if self.contents.count else CROWD)
         if not self.contents.count:
-            self._draw_misses(ax, frame)
+            self._say_nothing_found(ax)
         self._finish(ax, before)
         if self.contents.geographic:
             draw_scale_bar(ax, self.view)
@@ -84,7 +97,7 @@ class MapDrawing:
         self._finish(ax, before)
         return image
 
-    def key(self, origins: bool = False) -> list[Artist]:
+    def key(self, origins: bool = False, misses: int = 0) -> list[Artist]:
         """Legend entries for the marks that `draw` makes."""
         contents, entries = self.contents, list[Artist]()
 
@@ -100,17 +113,20 @@ class MapDrawing:
             for word in sorted(set(senses(contents).values) - {""}, reverse=True):
                 patch(word, style.SENSES[word], _SET_OPACITY)
         if contents.cores.owners.size:
-            patch("material core", MUTED, _CORE_OPACITY, linewidth=0)
+            edge = self._core_look.get("edgecolors", MUTED)
+            patch("material core", MUTED, 1.5 * _CORE_OPACITY, edgecolor=edge, linewidth=0.8)
+        if contents.doubts and _MOST_WORDED < contents.count < CENSUS:
+            line("doubted", linestyle="none", marker="$?$", color=INK, markeredgewidth=0)
         if origins and 0 < contents.count <= CROWD:
             line("first outline", linestyle=_DASHES)
         if origins and contents.count:
             line("path from its start", marker="o", ms=3.5, lw=1.5)
-        if not contents.count and len(contents.misses["time"]):
-            line("missed a criterion", color=MISS, linestyle=_DASHES, lw=1.5)
+        if (misses or not contents.count) and len(contents.misses["time"]):
+            line("missed a criterion", color=MISS, linestyle=_DASHES)
         if self.view.region is not None:
             line("region searched", color=INK, linestyle=_DOTS, lw=0.9)
         if self.ground.land.size:
-            patch(style.land_name(contents.migrated), LAND, 1)
+            patch(style.land_name(contents.migrated), LAND, 0.8)
         if self.ground.no_data.size:
             patch("no data", NO_DATA, 0, hatch=_HATCH, linewidth=0)
         return entries
@@ -136,7 +152,9 @@ class MapDrawing:
             )
             if not ground.land.size:  # the flow passes over the continents, which show through
                 _add_whole(ax, ground.continents, LAND, "none", 0, 0.5, alpha=_LAND_OPACITY)
-        _add_whole(ax, ground.land, LAND, "none" if ground.on_earth else COAST, 0.5, 1, gid="land")
+        # The sea that the data take for land, such as a shelf, comes out paler than the continents.
+        edge, opacity = ("none", _LAND_OPACITY) if ground.on_earth else (COAST, 1)
+        _add_whole(ax, ground.land, LAND, edge, 0.5, 1, gid="land", alpha=opacity)
         _add_whole(ax, ground.coasts, "none", COAST, 0.5, 1.5, gid="coasts")
         if view.region is not None:
             _add_whole(ax, [view.region], "none", INK, 0.9, 2, linestyles=[_DOTS])
@@ -147,7 +165,8 @@ class MapDrawing:
     ) -> None:
         colours = [self._colours[number] for number in shapes]
         fills = to_rgba_array(colours, opacity)
-        look |= {"facecolors": fills, "edgecolors": colours, "linewidths": width * self._weight}
+        look = {"facecolors": fills, "edgecolors": colours} | look
+        look["linewidths"] = width * self._weight
         _add(ax, _paths(shapes.values()), **look)
 
     def _draw_paths(
@@ -183,28 +202,30 @@ class MapDrawing:
             gaps = (np.hypot(x - a, (y - b) * self.view.aspect) for a, b in placed)
             if np.isfinite(x + y) and all(gap > across / 50 for gap in gaps):
                 placed.append((x, y))
-                _write(ax, (x, y), str(number), **look or {"fontweight": "bold"})
+                mark = "?" * (number in self.contents.doubts and self.contents.count > _MOST_WORDED)
+                _write(ax, (x, y), f"{number}{mark}", **look or {"fontweight": "bold"})
                 if number in shapes and (words := self._cautions(number)):
                     _write(
                         ax, places[number], words, (0, -7), va="top", size="x-small", style="italic"
                     )
 
     def _cautions(self, number: int) -> str:
-        """What to write under a set's number. In a crowd, only the figure's notes have room."""
+        """What to write under a set's number."""
         words = self.contents.doubts.get(number, []) + ["no core"] * (
             number in self.contents.coreless
         )
-        return "\n".join(words) if self.contents.count <= CROWD else ""
+        return "\n".join(words) if self.contents.count <= _MOST_WORDED else ""
 
-    def _draw_misses(self, ax: Axes, frame: int) -> None:
-        """With no set to show: say so, and show the best candidates."""
-        misses = list(self.view.misses(frame).items())[:CROWD]
+    def _draw_misses(self, ax: Axes, frame: int, most: int) -> None:
+        misses = [(index, miss) for index, miss in self.view.misses(frame).items() if index < most]
         shapes = [shape for _, (_, shape) in misses if shape is not None]
-        _add_whole(ax, shapes, "none", MISS, 1.5, 4, linestyles=[_DASHES], gid="misses")
+        _add_whole(ax, shapes, "none", MISS, 1.1, 4, linestyles=[_DASHES], gid="misses")
         flat = len(self.contents.axes) == 1
         at: dict[str, Any] = {"xycoords": ax.get_xaxis_transform()} if flat else {}
         for index, (centre, _) in misses:
-            _write(ax, centre, style.miss_name(index), color=MISS, fontweight="bold", **at)
+            _write(ax, centre, style.miss_name(index), color=MISS, size="small", **at)
+
+    def _say_nothing_found(self, ax: Axes) -> None:
         plate = {"facecolor": "white", "edgecolor": MUTED, "boxstyle": "round,pad=0.5"}
         look: dict[str, Any] = {"xy": (0.5, 0.5), "ha": "center", "va": "center", "bbox": plate}
         if len(self.contents.misses["time"]):  # above the map, so as to hide none

@@ -33,16 +33,17 @@ def draw_overview(figure: Figure, contents: Contents) -> None:
     chart_top = below + (_KEY if len(contents.axes) > 1 else 0) + 0.55
     chart_height = 2.4 if contents.tracked else 1.5
     notes = remarks.cautions(contents)
-    notes += remarks.near_misses(contents, 3 if contents.count else _MOST_MISSES)
+    misses = 3 if contents.count else _MOST_MISSES
+    notes += remarks.near_misses(contents, misses)
     sheet = Sheet(figure, contents, chart_top + chart_height, notes)
 
     image = None
     for (word, frame), row in zip(_moments(contents), places, strict=True):
         for drawing, place in zip(maps, row, strict=True):
             title = f"{word}: {contents.moment(frame)}" if drawing is maps[0] else ""
-            image = drawing.draw(sheet.panel(*place, title), frame, origins=row is places[1])
+            image = drawing.draw(sheet.panel(*place, title), frame, row is places[1], misses)
     if len(contents.axes) > 1:
-        entries = maps[0].key(origins=True)
+        entries = maps[0].key(origins=True, misses=misses)
         sheet.key(entries, below + 0.65, 4 if len(entries) < 5 else (len(entries) + 1) // 2)
     if image is not None:
         sheet.colour_scale(image, maps[0].caption, below + 0.5)

@@ -9,7 +9,7 @@ from cohsets._io.write.tables import events_table
 from cohsets._viz.style import NOTHING_FOUND, counted
 from cohsets._viz.table import miss_columns
 
-_MOST_NAMED = 10
+_MOST_NAMED = 20
 
 
 def headline(contents: Contents) -> str:

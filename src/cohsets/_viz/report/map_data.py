@@ -12,11 +12,12 @@ from cohsets._io.write.contents import Contents, spread
 from cohsets._viz.backdrops import Backdrop, available, choose_backdrop
 from cohsets._viz.framing import choose_views
 from cohsets._viz.ground import Ground
+from cohsets._viz.polar import PolarView
 from cohsets._viz.report.canvas import PageCanvas
 from cohsets._viz.strokes import anchors
 from cohsets._viz.style import CENSUS, miss_name
 from cohsets._viz.table import row_columns
-from cohsets._viz.views import FlatView, MapView, PolarView
+from cohsets._viz.views import FlatView, MapView
 
 _MOST_FRAMES = 150
 _MOST_OUTLINES = 60_000
