@@ -89,6 +89,7 @@ def test_a_field_of_ones_own_is_drawn_where_and_when_it_belongs():
     west, _, south, _ = ax.images[0].get_extent()
     assert ax.images[0].get_array()[0, 0] == pytest.approx(west + 0.1 + 100 * (south + 0.1) + 4e4)
     assert ax.figure.axes[1].get_ylabel() == "$heat (K)"
+    assert not next(c for c in ax.collections if c.get_gid() == "sets").get_facecolor()[:, 3].any()
 
 
 @pytest.mark.parametrize(

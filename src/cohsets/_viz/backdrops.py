@@ -29,6 +29,7 @@ class Backdrop:
     field: Callable[[int], np.ndarray]
     frames: Sequence[int]
     colours: Colormap
+    supplied: bool = False
 
     def sample(self, view: MapView) -> np.ndarray:
         """Coarse images at a few times, the first and the last among them."""

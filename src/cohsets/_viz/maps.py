@@ -45,6 +45,8 @@ class MapDrawing:
         self.view, self.backdrop, self.contents = view, backdrop, view.contents
         self.ground = ground or Ground(view)
         self.limits = limits or (backdrop.limits(view) if backdrop else (0.0, 1.0))
+        # Fills would hide a user's own field, and one another as shadows of three dimensions.
+        self._fill = 0.0 if backdrop and backdrop.supplied else 0.4 if len(view.axes) > 2 else 1.0
         self._colours = set_colours(self.contents)
         self._weight = float(np.clip((CROWD / max(self.contents.count, 1)) ** 0.4, 0.2, 1))
 
@@ -164,7 +166,7 @@ class MapDrawing:
         self, ax: Axes, shapes: Outlines, opacity: float, width: float, **look: Any
     ) -> None:
         colours = [self._colours[number] for number in shapes]
-        fills = to_rgba_array(colours, opacity)
+        fills = to_rgba_array(colours, opacity * (self._fill if width else 1))
         look = {"facecolors": fills, "edgecolors": colours} | look
         look["linewidths"] = width * self._weight
         _add(ax, _paths(shapes.values()), **look)

@@ -44,7 +44,7 @@ def draw_overview(figure: Figure, contents: Contents) -> None:
             image = drawing.draw(sheet.panel(*place, title), frame, row is places[1], misses)
     if len(contents.axes) > 1:
         entries = maps[0].key(origins=True, misses=misses)
-        sheet.key(entries, below + 0.65, 4 if len(entries) < 5 else (len(entries) + 1) // 2)
+        sheet.key(entries, below + 0.65, 3 if len(entries) < 4 else (len(entries) + 1) // 2)
     if image is not None:
         sheet.colour_scale(image, maps[0].caption, below + 0.5)
 

@@ -36,7 +36,9 @@ def supplied_backdrop(contents: Contents, array: xr.DataArray) -> Backdrop:
     first = field(frames[0])
     # An anomaly has a fair share of each sign.
     signed = min((first < 0).sum(), (first > 0).sum()) > 0.1 * np.isfinite(first).sum()
-    return Backdrop(str(name), caption, field, frames, SIGNED if signed else SEQUENTIAL)
+    return Backdrop(
+        str(name), caption, field, frames, SIGNED if signed else SEQUENTIAL, supplied=True
+    )
 
 
 def _spare(contents: Contents, array: xr.DataArray, dimension: object) -> bool:
