@@ -10,7 +10,6 @@ import pandas as pd
 
 from cohsets._errors import CohsetsError
 from cohsets._io.options import as_number
-from cohsets._io.read.units import LENGTH, in_si
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.tables import sets_table
 from cohsets._science.courses import Courses
@@ -67,6 +66,8 @@ def senses(contents: Contents) -> np.ndarray:
 
 def _thickness(value: Any, contents: Contents) -> float:
     """In the unit of the radius. A bare number is metres on the Earth."""
+    from cohsets._io.read.units import LENGTH, in_si  # the readers are slow to import
+
     if len(contents.axes) != 2:
         raise CohsetsError("--thickness applies to sets in two dimensions. Leave it out.")
     if contents.geographic and not contents.clock.in_seconds:
