@@ -12,6 +12,7 @@ LAKE_SHORES = (2,)
 
 # The crude, low and intermediate shores are simplified to 25, 5 and 1 km: in degrees.
 _TOLERANCES = {"c": 0.225, "l": 0.045, "i": 0.009}
+FINEST_DETAIL = _TOLERANCES["i"]
 
 
 def land_polygons(

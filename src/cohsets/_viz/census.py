@@ -90,7 +90,7 @@ def density(contents: Contents, chosen: np.ndarray) -> np.ndarray:
     searched = np.outer(*contents.searched[::-1])
     for name in ("land", "no_data"):
         searched &= contents.raster(name) == 0
-    area *= searched | (counts > 0)
+    area, counts = area * searched, counts * searched
     spacing = np.sqrt((area > 0).sum() * len(contents.times) / len(contents.rows["set"]))
     modes = ["wrap" if axis.periodic else "constant" for axis in (y, x)]
     sets, room = (gaussian_filter(field, spacing, mode=modes) for field in (counts, area))
@@ -135,7 +135,8 @@ def _draw_histogram(
     if edges is None:
         known = values[np.isfinite(values)]
         # Values that differ only by rounding error would leave no room for bins.
-        edges = np.histogram_bin_edges(known.astype(np.float32).round(6).astype(float), _BINS)
+        least = 0.99 * known.min() if known.size else 0
+        edges = np.histogram_bin_edges(np.append(known, least), _BINS)
     for word, chosen in kinds.items():
         counts, _ = np.histogram(values[chosen].clip(edges[0], edges[-1]), edges)
         ax.stairs(counts, edges, color=SENSES[word], linewidth=1.5, label=word)

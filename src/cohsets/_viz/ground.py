@@ -5,7 +5,13 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from cohsets._geometry.shore import LAKE_SHORES, SEA_SHORES, land_polygons, shorelines
+from cohsets._geometry.shore import (
+    FINEST_DETAIL,
+    LAKE_SHORES,
+    SEA_SHORES,
+    land_polygons,
+    shorelines,
+)
 from cohsets._viz.views import MapView
 
 _NOTHING = np.empty(0, object)
@@ -19,7 +25,9 @@ class Ground:
 
     def __init__(self, view: MapView, coastlines: bool = True, fineness: int = 480) -> None:
         self.view, self._fineness = view, fineness
-        self.on_earth = coastlines and view.contents.geographic
+        # A model of a bay knows its shore better than the atlas does.
+        finer = view.y.step < FINEST_DETAIL and view.contents.masked("land", view.plane) is not None
+        self.on_earth = coastlines and view.contents.geographic and not finer
 
     @cached_property
     def land(self) -> np.ndarray:

@@ -249,6 +249,8 @@ class FlatView(MapView):
         if axis is ACROSS:
             return {}
         bins = zoom * int(np.clip(8 * (self.shape if k else 1 / self.shape), 4, 8))
+        if not k and self.contents.geographic and high - low < 2 * zoom:
+            bins = max(3, bins // 2)  # labels with decimals are long
         wide = self.contents.geographic and high - low > 70 * zoom
         steps = [1, 1.5, 3, 6, 10] if wide else [1, 2, 5, 10]
         values = np.asarray(MaxNLocator(bins, steps=steps).tick_values(low, high), dtype=float)
