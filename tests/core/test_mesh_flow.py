@@ -90,7 +90,7 @@ def test_windows_across_the_seam_and_at_the_poles(start, monkeypatch):
     monkeypatch.setattr(windows, "_FEWEST_CELLS", 16)
     times = np.linspace(0, 4e5, 5)
     flow = cs.read(globe(times))
-    assert flow._around([(x, x) for x in start], times).spacing[1] < flow.spacing[1] / 2
+    assert flow._around([(x, x) for x in start], flow.field.times).spacing[1] < flow.spacing[1] / 2
     turns = Rotation.from_rotvec(np.outer(times, SPIN) / 6371e3)
     found = unit_vectors(*flow.advect([start], flow.field.times, time_step=1e4)[:, 0].T).T
     np.testing.assert_allclose(found, turns.apply(unit_vectors(*start)), atol=2e-3)

@@ -61,7 +61,7 @@ def gridded_ring():
     return ring(ocean_dataset(6, lambda t, lon, lat: ocean_eddy(t + TIMES[0], lon, lat)))
 
 
-@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.parametrize("name", ["schism", "fesom", "mpas"])
 def test_a_ring_is_the_one_on_a_regular_grid(name, gridded_ring):
     found = ring(list(written(name).values()))
     assert (found.lon, found.lat) == pytest.approx((gridded_ring.lon, gridded_ring.lat), abs=0.03)

@@ -1,7 +1,7 @@
 """How long a plan will take and how much memory, roughly, before any of it is spent."""
 
 from cohsets._analysis.plan import Plan
-from cohsets._analysis.tiles import spacing_at
+from cohsets._analysis.tiles import node_density
 from cohsets._dynamics.runge_kutta import STAGES
 from cohsets._geometry.grid import BYTES_PER_CELL
 from cohsets._runtime.memory import format_bytes, require_memory
@@ -22,8 +22,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     """Seconds and bytes."""
     dynamics, grid, start = plan.dynamics, plan.grid, plan.window_start(plan.times[0])
     seeds, windows = plan.seeds(start), len({plan.window_start(time) for time in plan.times})
-    side = spacing_at(plan, plan.region.bounds) * grid._domain.unit
-    nodes = grid.measure[seeds].sum() / side**grid.ndim
+    nodes = grid.measure[seeds].sum() * node_density(plan)
     held = dynamics._bytes_held(start, start + plan.window)
     kept_times = 1 if plan.tracking else len(plan.times)
     memory = _BYTES_AT_REST + held + nodes * _BYTES_PER_NODE + grid.size * BYTES_PER_CELL

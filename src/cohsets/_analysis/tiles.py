@@ -86,6 +86,14 @@ def tiles(plan: Plan, time: float | None) -> list[Tile]:
     return sorted(found, key=lambda tile: -np.diff(tile.wanted).prod() / tile.spacing ** len(near))
 
 
+def node_density(plan: Plan) -> float:
+    """Nodes of the lattices in a unit of the region's measure, on average."""
+    found, domain = tiles(plan, None), plan.region.domain
+    sides = np.array([tile.spacing for tile in found]) * domain.unit
+    sizes = [np.diff(tile.wanted).prod() for tile in found]
+    return float(np.average(sides**-domain.ndim, weights=sizes)) if found else 0.0
+
+
 def tile_at(plan: Plan, point: np.ndarray) -> Tile | None:
     spot = tuple((x, x) for x in plan.region.domain.wrap(point).tolist())
     holding = (t for t in _covering(plan, spot) if plan.region.domain.holds(t[0], point))

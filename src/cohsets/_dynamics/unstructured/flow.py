@@ -56,7 +56,7 @@ class ResampledFlow(GriddedFlow):
         return digest.hexdigest()
 
     def _resolution(self, bounds: Bounds) -> float:
-        return self._on_mesh.mesh.resolution(bounds)
+        return self._on_mesh.mesh.resolution(tuple((low, high) for low, high in bounds))
 
     def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
         return self._around(bounds, np.array([start, end]))

@@ -51,6 +51,7 @@ class UnstructuredMesh:
             self._radii = np.degrees(np.arcsin(np.minimum(1.05 * radii, 1)))
         else:
             self._middles, self._sizes, self._radii = middles[:, :2].T.copy(), sizes, 1.05 * radii
+        self._resolutions: dict[Bounds | None, float] = {}
         self.sites = self.points
         """Where the data are."""
         if on_faces:
@@ -91,9 +92,11 @@ class UnstructuredMesh:
 
     def resolution(self, bounds: Bounds | None = None) -> float:
         """The spacing of the finer data within `bounds`, along y; infinite if there are none."""
-        sizes = self._sizes if bounds is None else self._sizes[self._near(bounds)]
-        sizes = sizes[sizes > 0]
-        return float(np.quantile(sizes, _FINE_SHARE)) if sizes.size else math.inf
+        if bounds not in self._resolutions:
+            sizes = self._sizes if bounds is None else self._sizes[self._near(bounds)]
+            sizes = sizes[sizes > 0]
+            self._resolutions[bounds] = np.quantile(sizes, _FINE_SHARE) if sizes.size else math.inf
+        return float(self._resolutions[bounds])
 
     def size_range(self) -> tuple[float, float]:
         return float(self._sizes[self._sizes > 0].min()), float(self._sizes.max())
