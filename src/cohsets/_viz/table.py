@@ -133,7 +133,8 @@ def miss_columns(contents: Contents) -> list[TableColumn]:
 def _place_and_size(contents: Contents, figures: dict[str, np.ndarray]) -> list[TableColumn]:
     if contents.geographic:
         figures = figures | {"lon": signed_longitude(figures["lon"])}
-    spell = "{:.2f}".format if contents.geographic else _figure
+    decimals = max(2, int(np.ceil(-np.log10(contents.axes[-1].step))))
+    spell = f"{{:.{decimals}f}}".format if contents.geographic else _figure
     place = [TableColumn(axis.name, figures[axis.name], spell) for axis in contents.axes]
     return [*place, TableColumn("radius", figures["radius"], _figure, contents.units("radius"))]
 
