@@ -12,7 +12,7 @@ from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import from_offsets, to_offsets
 from cohsets._sets.candidate import Candidate
-from cohsets._sets.core import cores
+from cohsets._sets.core import Curve, cores
 from cohsets._sets.levels import shares_kept
 from cohsets._sets.stepping import FlowMaps
 
@@ -79,9 +79,7 @@ class Certifier:
             self._tracers(paths[..., :_TRACERS], step),
         )
 
-    def _cores(
-        self, candidate: Candidate, level: int, step: float
-    ) -> list[tuple[np.ndarray, np.ndarray, float]]:
+    def _cores(self, candidate: Candidate, level: int, step: float) -> list[Curve]:
         dynamics, times = self.maps.dynamics, self.maps.times
         if dynamics._observed or dynamics._domain.ndim != 2:
             return []
@@ -101,7 +99,7 @@ class Certifier:
 @functools.lru_cache(maxsize=8)
 def _random(ndim: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Places within a box, a share of the way through a list of boxes for each, and the points
-    of unit balls whose centres are one to three radii from the origin."""
+    of unit balls whose centres are one or two radii from the origin."""
     random = np.random.default_rng(seed)
 
     def ball(count: int, inner: float, outer: float) -> np.ndarray:
@@ -112,7 +110,7 @@ def _random(ndim: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     picks = (random.random() + np.arange(_FRESH_POINTS) * (5**0.5 - 1) / 2) % 1
     half = ball(_CONTROLS * _CONTROL_POINTS // 2, 0, 1)
     balls = np.stack([half, -half], axis=2).reshape(ndim, -1)  # so that each is centred
-    balls += ball(_CONTROLS, 1, 3).repeat(_CONTROL_POINTS, axis=1)
+    balls += ball(_CONTROLS, 1, 2).repeat(_CONTROL_POINTS, axis=1)
     return random.uniform(-0.5, 0.5, (ndim, _FRESH_POINTS)), picks, balls
 
 

@@ -19,12 +19,16 @@ from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strai
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 
-_NUDGE = 0.01  # elements from a node to its twins
+_NUDGE = 0.005  # elements from a node to its twins
 _TWINS = np.array([[0.5, 0.5 + _NUDGE, 0.5], [0.5, 0.5, 0.5 + _NUDGE]])
-_RADII = np.array([0.98, 0.91, 0.84, 0.76, 0.67, 0.57, 0.46, 0.35])  # of the set's, to try
+_RADII = np.array([0.98, 0.91, 0.84, 0.77, 0.7])  # of the meshed set's, to try
+_MESHES = 3  # each around a set of the least radius that the last one tried
 _HARMONICS = 12  # a level curve's finer wiggles are the mesh's, and shear would lengthen them
 _VERTICES, _MOST_VERTICES = 128, 1000
 _LONGEST_EDGE = 1 / 40  # of the length
+
+Curve = tuple[np.ndarray, np.ndarray, float]
+"""Its path (times, axes, vertices), its area by time, and its roundness."""
 
 
 def level_curves(
@@ -61,30 +65,31 @@ def level_curves(
 
 def cores(
     flow_map: FlowMap, often: FlowMap, candidate: Candidate, level: int, smaller: int
-) -> list[tuple[np.ndarray, np.ndarray, float]]:
+) -> list[Curve]:
     """The core, and up to `smaller` round curves within it for when a lower level is chosen.
 
-    Each is its path at the times of `often` (times, axes, vertices), its areas, and its roundness.
+    They are carried by `often`, which has times enough to see a curve at its worst.
     """
-    curve, domain = level_curves(flow_map, candidate, level), candidate.patch.domain
-    area = candidate.measure[0, level]
+    domain, measure = candidate.patch.domain, candidate.measure[0]
+    most, area = measure[level], measure[level]
 
-    def tried(share: float) -> tuple[np.ndarray, np.ndarray, float] | None:
-        points = curve(share**2 * area)
+    def tried(curve: Callable[[float], np.ndarray | None], size: float) -> Curve | None:
+        points = curve(size)
         found = None if points is None else carried_curve(domain, often, points)
-        return found if found is not None and found[1][0] <= area else None
+        return found if found is not None and found[1][0] <= most else None
 
-    for k, share in enumerate(_RADII):
-        if best := tried(share):
-            larger = tried((share + _RADII[k - 1]) / 2) if k else None
-            inner = (tried(share * 0.8**n) for n in range(1, smaller + 1))
-            return [larger or best, *filter(None, inner)]
+    for _ in range(_MESHES):
+        curve = level_curves(flow_map, candidate, int(np.abs(measure - area).argmin()))
+        for k, share in enumerate(_RADII):
+            if best := tried(curve, share**2 * area):
+                larger = tried(curve, ((share + _RADII[k - 1]) / 2) ** 2 * area) if k else None
+                inner = (tried(curve, (share * 0.8**n) ** 2 * area) for n in range(1, smaller + 1))
+                return [larger or best, *filter(None, inner)]
+        area *= _RADII[-1] ** 2
     return []
 
 
-def carried_curve(
-    domain: Domain, flow_map: FlowMap, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float] | None:
+def carried_curve(domain: Domain, flow_map: FlowMap, points: np.ndarray) -> Curve | None:
     """With points added where it stretches. None unless it stays round."""
     paths = flow_map(points)
     while paths.shape[2] <= _MOST_VERTICES:

@@ -75,17 +75,25 @@ class Resolver:
             change = max(abs(proposal.radius - earlier.radius), moved) / proposal.radius
             if change < constants.SETTLED or proposal.radius < self.spacing:
                 break
+        if best and best.standing >= constants.TOLERATED:
+            # Boxes half way to the final ones undo most large patches, at a tenth of the cost.
+            proposal, rough = best.as_proposal(best.best), best.patch.sides.max()
+            if (fine := self._fine_side(proposal)) < rough / 2:
+                side = math.sqrt(rough * fine)
+                best = self._solved(proposal, flow_map, step, side, within, judged)
         return best and best.sketch()
 
     def refine(self, sketch: Candidate) -> Candidate | None:
         return self.resolve(sketch.as_proposal(sketch.best), float(sketch.step))
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
-        """On boxes as fine as the lattice, within limits; what only coarse boxes made compact
-        falls apart here."""
-        side = min(_side(proposal, constants.BOXES_PER_RADIUS), self.spacing)
-        side = max(side, _side(proposal, constants.MOST_BOXES_PER_RADIUS))
+        side = self._fine_side(proposal)
         return self._solved(proposal, self.maps.at(step), step, side, self.within, self.judged)
+
+    def _fine_side(self, proposal: Proposal) -> float:
+        """The lattice's, within limits. What only coarse boxes made compact falls apart on it."""
+        side = min(_side(proposal, constants.BOXES_PER_RADIUS), self.spacing)
+        return max(side, _side(proposal, constants.MOST_BOXES_PER_RADIUS))
 
     @cached_property
     def _rough(self) -> tuple[np.ndarray, slice, np.ndarray]:
