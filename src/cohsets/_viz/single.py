@@ -12,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from cohsets._errors import CohsetsError
-from cohsets._io.options import parse_time
 from cohsets._io.write.contents import Contents, spread
 from cohsets._io.write.folder import explained
 from cohsets._runtime.files import ScratchFolder
+from cohsets._times import parse_time
 from cohsets._viz.backdrops import choose_backdrop
 from cohsets._viz.framing import choose_views
 from cohsets._viz.ground import Ground

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from cohsets._errors import CohsetsError
-from cohsets._io.options import parse_time
 from cohsets._io.write.contents import Contents, printable
+from cohsets._times import parse_time
 from cohsets._viz.backdrops import SEQUENTIAL, SIGNED, Backdrop
 from cohsets._viz.style import shortened
 
