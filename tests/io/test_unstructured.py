@@ -8,6 +8,7 @@ import xarray as xr
 from flows import DAY, ocean_dataset, ocean_eddy
 from layouts import sample
 from mesh_layouts import MESHES, centres, globe, mixed, saved, triangles, tumbling, ugrid
+from scipy.spatial import Delaunay
 
 import cohsets as cs
 
@@ -121,6 +122,12 @@ def test_a_hole_in_the_mesh_is_land():
     nodes, faces = mixed()
     faces = faces[np.hypot(*(centres(nodes, faces).T - PLACE).T) > 0.3]
     assert not has_water(read(ugrid(ocean_eddy, TIMES, (nodes, faces))), 0)
+
+
+def test_slivers_along_a_parallel_do_not_overlap():
+    nodes = np.random.default_rng(0).uniform((0, 32), (40, 35), (2000, 2)).T
+    flow = read(ugrid(ocean_eddy, TIMES, (nodes, Delaunay(nodes.T).simplices)))
+    assert np.isnan(flow.field.read(0)).mean() < 0.1
 
 
 def test_a_flat_mesh_keeps_its_unit():

@@ -45,13 +45,15 @@ def locate_grid(
     x: np.ndarray,
     y: np.ndarray,
     spherical: bool,
+    period: float,
     most_overlaps: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """For each node of a grid: its face or -1, and its triangle's corners and their weights.
 
     `faces[k]` is tried on the nodes from `spans[k, 0]` to before `spans[k, 1]` along x, and
     likewise along y, as a fan of triangles. The last result counts nodes that are well inside two
-    faces; the search stops when it passes `most_overlaps`.
+    faces; the search stops when it passes `most_overlaps`. On a plane, x repeats after `period`
+    unless that is 0.
     """
     found = np.full((len(x), len(y)), -1, np.int32)
     nodes, weights = np.zeros((len(x), len(y), 3), np.int32), np.zeros((len(x), len(y), 3))
@@ -65,8 +67,9 @@ def locate_grid(
                     here = up = (cos_lat[j] * cos_lon[i], cos_lat[j] * sin_lon[i], sin_lat[j])
                 for k in range(starts[face] + 1, starts[face + 1] - 1):
                     triangle = (corners[starts[face]], corners[k], corners[k + 1])
-                    a, b = _from(here, points, triangle[0]), _from(here, points, triangle[1])
-                    c = _from(here, points, triangle[2])
+                    a = _wrapped(_from(here, points, triangle[0]), period)
+                    b = _wrapped(_from(here, points, triangle[1]), period)
+                    c = _wrapped(_from(here, points, triangle[2]), period)
                     areas = (_dot(up, _cross(b, c)), _dot(up, _cross(c, a)), _dot(up, _cross(a, b)))
                     total = areas[0] + areas[1] + areas[2]
                     least = min(areas[0] / total, areas[1] / total, areas[2] / total)
@@ -201,6 +204,11 @@ Vector = tuple[float, float, float]
 @jit
 def _from(origin: Vector, points: np.ndarray, row: int) -> Vector:
     return points[row, 0] - origin[0], points[row, 1] - origin[1], points[row, 2] - origin[2]
+
+
+@jit
+def _wrapped(step: Vector, period: float) -> Vector:
+    return (step[0] - period * round(step[0] / period), step[1], step[2]) if period else step
 
 
 @jit

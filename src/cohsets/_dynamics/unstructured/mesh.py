@@ -123,7 +123,19 @@ class UnstructuredMesh:
             faces.append(near[some])
             spans.append(np.stack([ends[some] for ends in (*columns, *rows)], axis=1))
         tried = np.concatenate(faces), np.concatenate(spans)
-        return kernels.locate_grid(self.points, *self._faces, *tried, x, y, self.spherical, most)
+        points, *surface = self._chart
+        return kernels.locate_grid(points, *self._faces, *tried, x, y, *surface, most)
+
+    @cached_property
+    def _chart(self) -> tuple[np.ndarray, bool, float]:
+        """The points between which edges are straight, whether on the sphere, and x's period.
+
+        Meshes are mostly drawn in longitude and latitude, and a long sliver along a parallel would
+        lie over its neighbours if its edges were great circles. Only a pole needs those.
+        """
+        if not self.spherical or (np.abs(self._middles[1]) + self._radii).max() > 90:
+            return self.points, self.spherical, 0.0
+        return np.c_[self.nodes.T, np.zeros(len(self.points))], False, 360.0
 
     def _extent(self) -> np.ndarray:
         """`(low, high)` for each axis. Longitude keeps the file's convention where it can."""
