@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cohsets._dynamics.formula import Flow, Map
     from cohsets._errors import CohsetsError, CohsetsWarning
     from cohsets._geometry.grid import Grid
+    from cohsets._operators.laplacian import Laplacian, laplacian
     from cohsets._operators.stretching import ftle
     from cohsets._operators.ulam import Ulam, ulam
     from cohsets._result import Result, load
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from cohsets._sets.thresholds import CoherentFamily, coherent_family
     from cohsets._spectral.cocycle import Cocycle, Spectrum
     from cohsets._spectral.eigen import Eigenfunctions, eigenfunctions
+    from cohsets._spectral.laplacian_modes import LaplacianModes, laplacian_modes
     from cohsets._spectral.modes import Modes, modes
     from cohsets._spectral.oseledets import Oseledets, oseledets
     from cohsets._spectral.seba import seba
@@ -33,6 +35,7 @@ _HOMES = {
     "_dynamics.formula": ("Flow", "Map"),
     "_errors": ("CohsetsError", "CohsetsWarning"),
     "_geometry.grid": ("Grid",),
+    "_operators.laplacian": ("Laplacian", "laplacian"),
     "_operators.stretching": ("ftle",),
     "_operators.ulam": ("Ulam", "ulam"),
     "_result": ("Result", "load"),
@@ -40,6 +43,7 @@ _HOMES = {
     "_sets.thresholds": ("CoherentFamily", "coherent_family"),
     "_spectral.cocycle": ("Cocycle", "Spectrum"),
     "_spectral.eigen": ("Eigenfunctions", "eigenfunctions"),
+    "_spectral.laplacian_modes": ("LaplacianModes", "laplacian_modes"),
     "_spectral.modes": ("Modes", "modes"),
     "_spectral.oseledets": ("Oseledets", "oseledets"),
     "_spectral.seba": ("seba",),
@@ -55,6 +59,8 @@ __all__ = [
     "Eigenfunctions",
     "Flow",
     "Grid",
+    "Laplacian",
+    "LaplacianModes",
     "Map",
     "Modes",
     "Oseledets",
@@ -70,6 +76,8 @@ __all__ = [
     "ftle",
     "gridded_flow",
     "inspect",
+    "laplacian",
+    "laplacian_modes",
     "load",
     "modes",
     "oseledets",

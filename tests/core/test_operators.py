@@ -48,7 +48,7 @@ def test_trajectories_give_shares_and_never_bridge_a_long_gap():
     x[3, 2:9] = np.nan
     result = cs.ulam(cs.trajectories(times, [x]), cs.Grid([(0, 3)], 3), (0, 5.5, 11))
     assert result.matrices[0].toarray()[:, 0] == pytest.approx([0.25, 0.5, 0])
-    assert result.lost_land[0] == 0.25
+    assert (result.lost_gap[0], result.lost_land[0]) == (0.25, 0)
     assert result.seeded.tolist() == [True, False, False]
 
 

@@ -100,7 +100,7 @@ def paths():
 @pytest.mark.parametrize("layout", TRACK_LAYOUTS)
 def test_trajectories_give_the_same_set(layout, paths, eddy, tmp_path):
     source, options = TRACK_LAYOUTS[layout](tmp_path, TIMES, *paths)
-    result = cs.find(source, **options, duration="8d")
+    result = cs.find(source, **options, duration="8d", method="ulam")
     assert_is_the_eddy(result, within=0.08)
     assert ends(result)[0].radius == pytest.approx(ends(eddy)[0].radius, rel=0.25)
     assert ends(result)[1].retained > 0.85
@@ -112,14 +112,15 @@ def test_held_back_trajectories_can_refute_a_set(paths):
     scrambled = paths.copy()
     scrambled[:, held, -1] = paths[:, held, -1][:, ::-1]
     with pytest.warns(cs.CohsetsWarning, match="do not confirm"):
-        last = ends(cs.find(cs.trajectories(TIMES, scrambled, spherical=True), duration=8 * DAY))[1]
+        tracks = cs.trajectories(TIMES, scrambled, spherical=True)
+        last = ends(cs.find(tracks, duration=8 * DAY, method="ulam"))[1]
     assert last.coherence > 0.85 and last.retained < 0.5
 
 
 def test_too_few_trajectories_are_counted(paths):
     few = cs.trajectories(TIMES, paths[:, :200], spherical=True)
     with pytest.raises(cs.CohsetsError, match=r"200 of 200 .* at least 600"):
-        cs.find(few)
+        cs.find(few, method="ulam")
     with pytest.raises(cs.CohsetsError, match=r"3,000 start in .* would be enough"):
         cs.find(cs.trajectories(TIMES, paths, spherical=True), box_size=0.02)
 

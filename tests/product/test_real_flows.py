@@ -40,7 +40,7 @@ def test_the_largest_ring_keeps_one_number(real_data):
         ("layouts/roms", "--duration"),
         ("layouts/nemo", "only one time step"),
         ("layouts/eraint_uvz.nc", "only one time step"),
-        ("trajectories/mosaic", "Too few trajectories"),
+        ("trajectories/mosaic", "--method laplacian"),
         ("trajectories/loopers_lumpkin_med.nc", "Too few trajectories"),
     ],
 )

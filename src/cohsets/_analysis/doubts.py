@@ -22,6 +22,9 @@ MEANINGS = {
     "edge": "Fluid beside it reaches land or the end of the data, which may cut it off.",
     "converging": "Its area shrinks by over a third: it is a sink, drained to another level.",
     "diverging": "Its area grows by over a half: it is a source, fed from another level.",
+    "few": "Under 15 tracks define it, so its outline and its area are rough.",
+    "unstable": "It changes much when a fifth of the tracks are left out.",
+    "interpolated": "Fixes are far from this time, and a straight line between them is not true.",
     "flickering": "Its track has a gap or a jump in size here: it is marginal for this window.",
 }
 _MUCH_LOST = 0.5

@@ -1,6 +1,7 @@
 """How long a plan will take and how much memory, roughly, before any of it is spent."""
 
 from cohsets._analysis.plan import Plan
+from cohsets._analysis.sparse_tracks import tracks_present
 from cohsets._analysis.tiles import node_density
 from cohsets._dynamics.runge_kutta import STAGES
 from cohsets._geometry.grid import BYTES_PER_CELL
@@ -13,6 +14,8 @@ _POINTS_PER_NODE = 2.5  # of the lattice, for each test point in a box
 _PER_NODE = 25e-6
 _PER_CELL_AND_TIME = 0.4e-6
 _PER_BYTE_READ = 4e-9
+_PER_TRACK = 4e-3
+_BYTES_PER_TRACK = 12e3
 _BYTES_PER_NODE = 250
 _BYTES_PER_CELL_AND_TIME = 80
 _BYTES_AT_REST = 400e6
@@ -20,6 +23,8 @@ _BYTES_AT_REST = 400e6
 
 def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     """Seconds and bytes."""
+    if plan.options.method == "laplacian":
+        return _from_tracks(plan)
     dynamics, grid, start = plan.dynamics, plan.grid, plan.window_start(plan.times[0])
     seeds, windows = plan.seeds(start), len({plan.window_start(time) for time in plan.times})
     nodes = grid.measure[seeds].sum() * node_density(plan)
@@ -35,6 +40,14 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     seconds += len(seeds) * len(plan.times) * (per_point + _PER_CELL_AND_TIME)
     reading = dynamics._bytes_held(start, plan.times[-1]) * _PER_BYTE_READ
     return 1 + reading + seconds / (workers or thread_count()), memory
+
+
+def _from_tracks(plan: Plan) -> tuple[float, float]:
+    count = tracks_present(plan.dynamics, plan.region, plan.times[0])
+    windows = len({plan.window_start(time) for time in plan.times})
+    raster = plan.grid.size * (BYTES_PER_CELL + (1 if plan.tracking else len(plan.times)) * 24)
+    seconds = windows * (2 + count * _PER_TRACK) / thread_count()
+    return 1 + seconds, _BYTES_AT_REST + raster + count * _BYTES_PER_TRACK
 
 
 def require_fit(plan: Plan) -> None:

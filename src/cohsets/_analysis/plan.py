@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._analysis import scales, trajectory_scales
+from cohsets._analysis import scales, sparse_tracks, trajectory_scales
 from cohsets._analysis.options import Options
 from cohsets._analysis.region import Region
+from cohsets._drifters.constants import CRITERIA
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
@@ -114,7 +115,8 @@ class Plan:
     @property
     def criteria(self) -> Criteria:
         given = {name: getattr(self.options, f"min_{name}") for name in vars(Criteria())}
-        return Criteria(**{name: value for name, value in given.items() if value is not None})
+        usual = CRITERIA if self.options.method == "laplacian" else Criteria()
+        return dataclasses.replace(usual, **{k: v for k, v in given.items() if v is not None})
 
     def settings(self) -> dict[str, Any]:
         """Every setting, spelled so that it can be given again."""
@@ -167,7 +169,11 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     measured = scales.Scales.measure(
         dynamics._within(region.bounds, earliest, earliest), region, earliest
     )
-    if size is None and isinstance(dynamics, Tracks):
+    options = sparse_tracks.with_method(dynamics, options, region, earliest)
+    if size is None and isinstance(dynamics, Tracks) and options.method == "laplacian":
+        sparse_tracks.require_enough(dynamics)
+        size = sparse_tracks.cell_size(dynamics, earliest)
+    elif size is None and isinstance(dynamics, Tracks):
         size = trajectory_scales.default_box_size(dynamics, region, earliest)
     elif size is None:
         size = scales.default_box_size(dynamics, region, measured, tracking)
@@ -195,6 +201,8 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
         scales.require_plausible(measured, window)
     if dynamics._discrete and lead % 1:
         raise CohsetsError(f"A map has whole-number times, so --lead cannot be {lead:g}.")
+    if options.method == "laplacian":
+        return plan
     if isinstance(dynamics, Tracks):
         trajectory_scales.require_enough(dynamics, region, grid, begin)
     _check_seeds(plan, len(plan.seeds(begin)))
@@ -263,6 +271,8 @@ def _even(dynamics: Dynamics, span: float) -> float:
     """About a sixth of `span`, in round numbers if it divides into them."""
     if dynamics._discrete:
         return 1.0
+    if isinstance(dynamics, Tracks) and (step := trajectory_scales.step_on_fixes(dynamics, span)):
+        return step
     for parts in (6, 5, 4, 8, 7):
         if np.isclose(scales.rounded_duration(span / parts, dynamics._clock), span / parts):
             return span / parts

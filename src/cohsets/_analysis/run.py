@@ -6,9 +6,11 @@ import logging
 
 import xarray as xr
 
+from cohsets._analysis import sparse_tracks
 from cohsets._analysis.doubts import doubt_plan
 from cohsets._analysis.estimate import described, estimate, require_fit
 from cohsets._analysis.find import find
+from cohsets._analysis.laplacian import laplacian_sets
 from cohsets._analysis.options import Options
 from cohsets._analysis.paper import oseledets_sets
 from cohsets._analysis.plan import Plan, make_plan
@@ -40,10 +42,10 @@ def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner
 
 def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     """What was chosen, for people."""
-    settings, seeds = plan.settings(), plan.seeds(plan.window_start(plan.times[0]))
+    settings, meshed = plan.settings(), plan.options.method == "laplacian"
     rolling = plan.tracking or plan.lead
     names = ["start", "duration", *(["window", "lead"] if rolling else []), "step"]
-    names += ["box_size", "points_per_box"]
+    names += ["method"] if meshed else ["box_size", "points_per_box"]
     if plan.options.time_step or not plan.tracking:  # otherwise each window has its own
         names.append("time_step")
 
@@ -56,9 +58,14 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     ]
     flags += ["--backward"] * plan.dynamics._clock.backward
     followed = f"; fluid is followed within {plan.limits}" if plan.limits else ""
+    if meshed:
+        extent = ("method", sparse_tracks.described(plan.dynamics, plan.region, plan.times[0]))
+    else:
+        seeds = plan.seeds(plan.window_start(plan.times[0]))
+        extent = ("boxes", f"{len(seeds):,} in the region {plan.region}{followed}")
     return [
         ("settings", " ".join(flags).replace("T00:00:00", "")),
-        ("boxes", f"{len(seeds):,} in the region {plan.region}{followed}"),
+        extent,
         ("estimate", described(*estimate(plan, workers))),
     ]
 
@@ -68,11 +75,15 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         _log.info("Note: %s", note)
     with collecting() as doubts, serial_blas():
         plan = settled(dynamics, options, tracking, runner)
+        if plan.options.method != options.method:
+            _log.info("Note: %s", sparse_tracks.CHOSEN)
         for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
             _log.info("%s: %s", name.capitalize(), value)
         doubt_plan(plan, runner)
-        paper = options.method == "oseledets"
-        dataset = (oseledets_sets if paper else track if tracking else find)(plan, runner)
+        methods = {"oseledets": oseledets_sets, "laplacian": laplacian_sets}
+        dataset = methods.get(plan.options.method, track if tracking else find)(plan, runner)
     if runner.store.reused:
         _log.info("Reused %d finished pieces from %s", runner.store.reused, runner.store.folder)
+    if plan.options.method != options.method:
+        dataset.attrs["notes"] = json.dumps([*dynamics._provenance.notes, sparse_tracks.CHOSEN])
     return dataset.assign_attrs(warnings=json.dumps(doubts))

@@ -4,6 +4,7 @@ import numpy as np
 
 from cohsets._analysis.region import Region
 from cohsets._analysis.scales import rounded, rounded_duration
+from cohsets._dynamics.fixes import shared_times
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
@@ -12,6 +13,7 @@ _FEWEST_PER_BOX = 3
 _FEWEST_BOXES = (30, 200, 1000)
 _SURVIVING = 0.7
 _MOST_SEPARATION = 10.0
+_MANY_FIXES = 60
 
 
 def default_start(tracks: Tracks) -> float:
@@ -24,7 +26,7 @@ def default_window(tracks: Tracks, start: float, longest: float) -> float:
     """As long as most tracks last, but no longer than it takes neighbours to part."""
     from scipy.spatial import KDTree
 
-    first, last = tracks.stretches()
+    first, last = tracks.lives()
     ends = last[(first <= start) & (last > start)]
     window = min(longest, np.quantile(ends, 1 - _SURVIVING) - start) if len(ends) else longest
     position = tracks._domain.embed(tracks.positions(start))
@@ -42,16 +44,30 @@ def default_window(tracks: Tracks, start: float, longest: float) -> float:
     return float(window)
 
 
+def step_on_fixes(tracks: Tracks, span: float) -> float | None:
+    """About a sixth of `span`, in whole intervals between fixes, if it holds few of those."""
+    intervals = np.diff(shared_times(tracks))
+    if not len(intervals) or span / (usual := float(np.median(intervals))) > _MANY_FIXES:
+        return None
+    return min(usual * max(round(span / 6 / usual), 1), span)
+
+
+def enough_for_boxes(ndim: int) -> int:
+    """The fewest tracks at once from which Ulam's method can give anything."""
+    return _FEWEST_PER_BOX * _FEWEST_BOXES[ndim - 1]
+
+
 def _present(tracks: Tracks, region: Region, time: float) -> np.ndarray:
     positions = tracks.positions(time)
     positions = positions[region.contains(positions)]
-    needed = _FEWEST_PER_BOX * _FEWEST_BOXES[positions.shape[1] - 1]
+    needed = enough_for_boxes(positions.shape[1])
     if len(positions) < needed:
         raise CohsetsError(
             f"Too few trajectories: {len(positions):,} of {len(tracks):,} are in the region at "
             f"{tracks._clock.label(time)}. Finding sets takes at least {needed:,} at once, spread "
             f"over it ({_FEWEST_PER_BOX} in each of {needed // _FEWEST_PER_BOX} boxes), and ten "
-            "times as many for good outlines. Release more particles, or give a velocity field."
+            "times as many for good outlines. Leave out --method ulam, to have the "
+            "dynamic Laplacian tried on two-dimensional tracks, or release more particles."
         )
     return positions
 

@@ -62,6 +62,11 @@ class Tracks(Dynamics):
         usual = np.where(counts >= 4, usual, np.median(lengths))
         return np.append(same & (intervals <= _LONG_GAP * usual[track[1:]]), False)
 
+    def lives(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time of each track's first fix, and of its last."""
+        table = self.table
+        return table.times[table.offsets[:-1]], table.times[table.offsets[1:] - 1]
+
     def stretches(self) -> tuple[np.ndarray, np.ndarray]:
         """First and last times of the unbroken stretches of all tracks."""
         joined, times = self._joined_to_next, self.table.times

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from cohsets._dynamics.step import choose_step, step_error
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.locate import EDGE, LAND, locate
+from cohsets._geometry.locate import EDGE, GAP, LAND, locate
 from cohsets._geometry.sampling import Sampling
 from cohsets._operators.counting import CountJob, pieces_of
 from cohsets._runtime.memory import require_memory
@@ -38,6 +38,7 @@ class Ulam:
         lost_land: Likewise for land, masked boxes, missing data and undefined velocity.
         time_step: The longest Runge-Kutta step that was allowed.
         precision: "float32" or "float64".
+        lost_gap: Like `lost_edge`, for trajectories that have ended or have a long gap.
     """
 
     times: np.ndarray
@@ -47,6 +48,7 @@ class Ulam:
     lost_land: np.ndarray
     time_step: float
     precision: str
+    lost_gap: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
     def matrix(self) -> sparse.csc_array:
@@ -185,7 +187,7 @@ def build_ulam(
         lost.append((shares[:, None] * gone).sum(axis=0))
     seeded = np.bincount(boxes, minlength=grid.size) > 0
     edge, land = np.transpose(lost)
-    return Ulam(times, tuple(matrices), seeded, edge, land, step, dtype)
+    return Ulam(times, tuple(matrices), seeded, edge, land, step, dtype, np.zeros_like(land))
 
 
 def _offsets(sizes: np.ndarray) -> np.ndarray:
@@ -204,7 +206,7 @@ def _from_tracks(tracks: Tracks, grid: Grid, boxes: np.ndarray, times: np.ndarra
     def boxes_at(time: float) -> np.ndarray:
         positions = tracks.positions(time).T
         found = locate(grid._domain, grid.shape, grid._box, positions)
-        return np.where(np.isnan(positions[0]), LAND, found).astype(np.int32)
+        return np.where(np.isnan(positions[0]), GAP, found).astype(np.int32)
 
     start = boxes_at(times[0])
     used = np.isin(start, boxes)
@@ -217,6 +219,8 @@ def _from_tracks(tracks: Tracks, grid: Grid, boxes: np.ndarray, times: np.ndarra
         end = boxes_at(time)[used]
         entries = (weights[end >= 0], (end[end >= 0], start[end >= 0]))
         matrices.append(sparse.csc_array(entries, shape=(grid.size, grid.size)))
-        lost.append([shares[end == EDGE].sum(), shares[end == LAND].sum()])
-    edge, land = np.transpose(lost)
-    return Ulam(times, tuple(matrices), counts > 0, edge, land, 0.0, "float64")
+        lost.append(
+            [shares[end == EDGE].sum(), shares[end == LAND].sum(), shares[end == GAP].sum()]
+        )
+    edge, land, gap = np.transpose(lost)
+    return Ulam(times, tuple(matrices), counts > 0, edge, land, 0.0, "float64", gap)

@@ -1,0 +1,50 @@
+"""The numbers that shape the sets found from sparse tracks, each with its reason."""
+
+from cohsets._sets.criteria import Criteria
+
+FEWEST_MEMBERS = 6
+"""Fewer tracks than a point and its ring of neighbours do not outline anything."""
+
+TRACKS_PER_FUNCTION = 15
+"""An eigenfunction with fewer tracks to itself than this is mostly the noise of their places."""
+
+SNAPSHOTS = 24
+"""Times at which a window is triangulated. Their mean has settled by about ten."""
+
+SEEN_FOR = 0.25
+"""Share of the window that a track must span to say whom it stays with."""
+
+PREFER_LARGE = 0.15
+"""Power of its size that favours a larger level set. Those in a vortex are all nearly as good."""
+
+VOTING_RADIUS = 2.5
+"""In track spacings: about twenty tracks have a say in whether a place is inside a set."""
+
+QUORUM = 0.15
+"""Share of the usual vote that a set must muster even where no other track opposes it."""
+
+FOLDS = 5
+"""Each track is held out once, with a fifth of the others."""
+
+SIGNIFICANCE = 0.05
+"""The greatest chance that a blob like the controls would keep as many held-out tracks."""
+
+AGREEMENT = 4.0
+"""Standard deviations by which a set's tracks move in step. Of a hundred groups of random walks,
+the best reaches about 2.5."""
+
+MOST_ELONGATION = 2.0
+"""A patch drawn out to four to one, or spread to four times its area, has not stayed together."""
+
+CLEAN = 0.88
+"""Coherence and compactness at which a larger group takes the place of a set within it."""
+
+CRITERIA = Criteria(coherence=0.65, compactness=0.7, contrast=1.75)
+"""Lower than for boxes, since a dozen tracks give a rough outline. In fluid at rest the best of
+many groups has a contrast of up to 1.7."""
+
+
+def table() -> dict[str, float]:
+    """For a result's attributes."""
+    numbers = {name: value for name, value in globals().items() if isinstance(value, int | float)}
+    return {name.lower(): value for name, value in numbers.items()}
