@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cohsets._errors import CohsetsError
-from cohsets._io.options import as_number
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.tables import sets_table
 from cohsets._science.courses import Courses
+from cohsets._times import as_number
 
 _DAY = 86400.0
 _MEANS = ("area", "core_radius", "vorticity", "swirl_speed", "amplitude")

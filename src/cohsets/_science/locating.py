@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from cohsets._errors import CohsetsError, warn
-from cohsets._io.options import as_number
 from cohsets._io.read.points import read_points
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.units import length_unit
@@ -20,6 +19,7 @@ from cohsets._science.calendars import no_shared_time, on_clock
 from cohsets._science.courses import Courses
 from cohsets._science.footprints import Footprints, point_tree
 from cohsets._science.spaces import length_factor, no_shared_place
+from cohsets._times import as_number
 
 _log = logging.getLogger("cohsets")
 
