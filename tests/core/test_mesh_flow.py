@@ -87,7 +87,7 @@ def test_parts_are_shared_and_pickle(flow):
 @pytest.mark.parametrize("start", [(179, 10), (30, 88), (-100, -70)])
 def test_windows_across_the_seam_and_at_the_poles(start, monkeypatch):
     monkeypatch.setattr(meshes, "_MOST_NODES", 200)
-    monkeypatch.setattr(windows, "_FEWEST_CELLS", 16)
+    monkeypatch.setattr(windows, "_MARGIN", 4)
     times = np.linspace(0, 4e5, 5)
     flow = cs.read(globe(times))
     assert flow._around([(x, x) for x in start], flow.field.times).spacing[1] < flow.spacing[1] / 2

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_FEWEST_CELLS, _MOST_CELLS = 256, 1024  # along an axis
-_PLACES = 4  # at which a window may be centred, in its own width
+_MARGIN = 32  # cells on each side of what was asked for, at least; most fluid stays within them
+_WIDEST = (256, 1024)  # limits on the most cells along an axis, which the memory decides
+_PLACES = 4  # at which an outer window may be centred, in its own width
 
 
 @dataclass(frozen=True)
@@ -24,23 +25,26 @@ class AxisWindow:
 
     @classmethod
     def covering(cls, low: float, high: float, spacing: float, most: int) -> AxisWindow:
-        """The least that has `low` to `high` in half of its width. It is no coarser than `spacing`
-        unless that takes more than `most` cells."""
-        level, cells = max(0, math.ceil(-math.log2(spacing))), _FEWEST_CELLS
-        while level and (high - low) * 2**level > cells / 2:
-            level, cells = (level, 2 * cells) if cells < most else (level - 1, cells)
-        return cls._placed(level, cells, (low + high) / 2)
+        """One that has `low` to `high`, with a margin. It is no coarser than `spacing` unless that
+        takes more than `most` cells."""
+        for level in range(math.ceil(-math.log2(spacing)), 0, -1):
+            cells = _MARGIN * (math.ceil(1.25 * (high - low) * 2**level / _MARGIN) + 2)
+            if cells <= most:
+                return cls._placed(level, cells, (low + high) / 2, _MARGIN / 2)
+        return WHOLE
 
     @classmethod
-    def _placed(cls, level: int, cells: int, middle: float) -> AxisWindow:
-        step = cells / _PLACES / 2**level
+    def _placed(cls, level: int, cells: int, middle: float, step: float) -> AxisWindow:
+        """Centred on a multiple of `step` of its own cells."""
+        step /= 2**level
         return cls(level, cells, step * round(middle / step)) if level else WHOLE
 
     def widened(self, most: int) -> AxisWindow:
         """The next window out: as fine as this one for as long as that fits, and then coarser."""
-        if self.cells < most:
-            return self._placed(self.level, 2 * self.cells, self.middle)
-        return self._placed(max(0, self.level - 2), self.cells, self.middle)
+        level, cells = self.level, 2 ** math.ceil(math.log2(2 * self.cells or 1))
+        if cells > most:
+            level, cells = max(0, level - 1 - (self.cells == most)), most
+        return self._placed(level, cells, self.middle, cells / _PLACES)
 
     def nodes(self, whole: np.ndarray, periodic: bool) -> tuple[np.ndarray, bool]:
         """The window's axis, given the whole grid's, and whether it is periodic too."""
@@ -59,4 +63,4 @@ WHOLE = AxisWindow(0, 0, 0.0)
 
 def most_cells(nodes: float) -> int:
     """The side of the largest square window that has about this many nodes or fewer."""
-    return int(np.clip(2 ** math.floor(math.log2(nodes) / 2), _FEWEST_CELLS, _MOST_CELLS))
+    return int(np.clip(2 ** math.floor(math.log2(nodes) / 2), *_WIDEST))
