@@ -71,12 +71,12 @@ class UserFunction:
         return (self.domain.lower + turns % 1 * self.domain.extent).T
 
     def one_by_one(self, number: type = np.float64, fill: float | None = None) -> Evaluator:
-        """Point by point. `fill` stands in where a point is outside a `math` function's domain."""
+        """Point by point. `fill` stands in where a point is outside the function's domain."""
 
         def value(time: float, point: list[float]) -> Any:
             try:
                 return self.components(self.function, time, *map(number, point))
-            except (ArithmeticError, ValueError) as error:
+            except (ArithmeticError, LookupError, ValueError) as error:
                 if fill is None or isinstance(error, CohsetsError):
                     raise
                 return [fill] * len(point)
