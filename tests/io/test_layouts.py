@@ -7,8 +7,8 @@ import pytest
 from layouts import LAYOUTS, LON_SHIFTS, START, sample
 from track_layouts import TRACK_LAYOUTS
 
-from cohsets._io.options import parse_time
 from cohsets._io.read import read
+from cohsets._times import parse_time
 
 TIMES = np.array([0, 6, 36]) * 3600.0
 

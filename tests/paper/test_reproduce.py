@@ -65,3 +65,10 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
     (tmp_path / "taken").touch()
     with pytest.raises(CohsetsError, match="Choose another output folder"):
         reproduce(tmp_path / "taken")
+
+
+def test_a_users_values_are_not_overwritten(tmp_path):
+    (tmp_path / "values.csv").write_text("mine")
+    with pytest.raises(CohsetsError, match=r"would overwrite values\.csv"):
+        reproduce(tmp_path)
+    assert (tmp_path / "values.csv").read_text() == "mine"

@@ -8,17 +8,8 @@ import numpy as np
 
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Domain
-from cohsets._times import (
-    LONGEST_TEXT,
-    SECONDS_IN,
-    as_number,
-    date_fields,
-    parse_duration,
-    parse_time,
-    quoted,
-)
-
-__all__ = ["SECONDS_IN", "as_number", "date_fields", "parse_duration", "parse_time"]
+from cohsets._io.read.units import LENGTH, in_si
+from cohsets._times import LONGEST_TEXT, as_number, quoted
 
 _DECIMAL = r"(\d+(?:\.\d*)?|\.\d+)"
 _SIZE = re.compile(rf"{_DECIMAL}(e[+-]?\d\d?)?(?:\s*/\s*{_DECIMAL}(?:th)?)?\s*(\D*)", re.IGNORECASE)
@@ -45,8 +36,6 @@ def parse_box_size(value: Any, domain: Domain, length_units: str) -> Any:
 
 
 def _size(text: str, domain: Domain, length_units: str) -> float:
-    from cohsets._io.read.units import LENGTH, in_si
-
     if (number := as_number(text)) is not None:
         return number
     match = _SIZE.fullmatch(text.strip()[:LONGEST_TEXT])

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from cohsets._dynamics.data import VelocityField
-from cohsets._io.options import SECONDS_IN
 from cohsets._io.read.fields.assembly import read_field
 from cohsets._io.read.files.sources import InMemory, Source, file_names
 from cohsets._io.read.files.store import Store, Variable
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.times import Times
+from cohsets._times import SECONDS_IN
 
 
 def held_variable(

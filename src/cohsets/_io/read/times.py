@@ -11,9 +11,9 @@ import numpy as np
 
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
-from cohsets._io.options import SECONDS_IN, date_fields
 from cohsets._io.read.files.store import Variable
 from cohsets._io.read.units import has_units
+from cohsets._times import SECONDS_IN, date_fields
 
 EPOCH = "seconds since 1970-01-01"
 TIME_NAME = re.compile(r"t|mt|x?times?|date|datetime|juld|time[_\d]\w*|\w+_time", re.IGNORECASE)

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from cohsets._errors import CohsetsError
-from cohsets._io.options import SECONDS_IN
+from cohsets._times import SECONDS_IN
 
 Dimension = tuple[int, int]
 """Powers of length and time."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.options import SECONDS_IN
 from cohsets._io.read.files.store import Variable
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.times import TIME_NAME, Times, find_time, from_numbers, read_times
 from cohsets._io.read.units import has_units
+from cohsets._times import SECONDS_IN
 
 _START = re.compile(r"(forecast_)?(ref(erence)?|init(ial)?|analysis)_?time\w*|run|time_run")
 _LEAD = re.compile(r"step|lead(_?time)?|fcst\w*|forecast_?(time|period|hour|step)\w*|time_offset")
