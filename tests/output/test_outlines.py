@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from output import synthetic
 
-from cohsets._io.write.axis import Axis
+from cohsets._io.write.axis import RasterAxis
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.geojson import write_geojson
 from cohsets._io.write.outlines import outlines
@@ -25,7 +25,7 @@ labels = arrays(
 @given(labels, st.booleans(), st.booleans())
 def test_an_outline_is_valid_and_holds_exactly_its_cells(label, wrap_x, wrap_y):
     rows, columns = label.shape
-    axes = [Axis("x", -1, 3, columns, wrap_x), Axis("y", 10, 11, rows, wrap_y)]
+    axes = [RasterAxis("x", -1, 3, columns, wrap_x), RasterAxis("y", 10, 11, rows, wrap_y)]
     x, y = np.meshgrid(synthetic.centres(-1, 3, columns), synthetic.centres(10, 11, rows))
     shapes = outlines(label, axes)
     assert set(shapes) == set(label[label > 0])
@@ -38,7 +38,7 @@ def test_an_outline_is_valid_and_holds_exactly_its_cells(label, wrap_x, wrap_y):
 def test_a_disc_keeps_its_area_and_is_round(radius):
     x, y = np.meshgrid(*[np.arange(50) + 0.5] * 2)
     label = (np.hypot(x - 24.2, y - 25.7) < radius).astype(int)
-    shape = outlines(label, [Axis(name, 0, 50, 50, False) for name in "xy"])[1]
+    shape = outlines(label, [RasterAxis(name, 0, 50, 50, False) for name in "xy"])[1]
     assert shape.area == pytest.approx(label.sum(), rel=0.01, abs=2.5)
     assert shape.length < 1.03 * 2 * np.sqrt(np.pi * shape.area)
 

@@ -15,7 +15,7 @@ from cohsets._io.read.grids.locator import Locator
 from cohsets._io.read.grids.rectilinear import sort_axis, sort_latitude, sort_longitude
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.scalars import Scalar, read_scalars
-from cohsets._io.write.axis import Axis
+from cohsets._io.write.axis import RasterAxis
 from cohsets._io.write.contents import Contents
 from cohsets._science.calendars import no_shared_time, on_clock
 from cohsets._science.spaces import length_factor
@@ -134,7 +134,7 @@ def _linear(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 class _NearAxis:
     """The nodes of one of a field's axes that lie within `margin` of the result's raster."""
 
-    def __init__(self, values: np.ndarray, own: Axis, margin: float, owner: str) -> None:
+    def __init__(self, values: np.ndarray, own: RasterAxis, margin: float, owner: str) -> None:
         sort: Any = {"lon": sort_longitude, "lat": sort_latitude}.get(own.name, sort_axis)
         axis = sort(values, f"The {own.name} of {owner}")
         nodes, order, steps = axis.nodes, axis.order, np.diff(axis.nodes)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.write.axis import Axis
+from cohsets._io.write.axis import RasterAxis
 from cohsets._io.write.contents import Contents, spread
 from cohsets._viz.polar import PolarView
 from cohsets._viz.views import FlatView, MapView, Span
@@ -58,7 +58,7 @@ def _covered(contents: Contents) -> list[np.ndarray]:
     return profiles
 
 
-def _span(axis: Axis, cells: np.ndarray, margin: float) -> Span:
+def _span(axis: RasterAxis, cells: np.ndarray, margin: float) -> Span:
     """The shortest run of whole cells that holds the marked ones, with a margin."""
     marked = np.flatnonzero(cells)
     if not marked.size:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from cohsets._geometry.domain import EARTH_RADIUS_KM
-from cohsets._io.write.axis import ACROSS, Axis
+from cohsets._io.write.axis import ACROSS, RasterAxis
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.outlines import Outlines, Plane, recut, seam_grid, shifted
 from cohsets._viz.style import degrees
@@ -157,7 +157,7 @@ class MapView(ABC):
         return np.where(weight >= 0.5, total / weight.clip(0.5), np.nan)
 
 
-def _neighbours(position: np.ndarray, axis: Axis) -> list[tuple[np.ndarray, np.ndarray]]:
+def _neighbours(position: np.ndarray, axis: RasterAxis) -> list[tuple[np.ndarray, np.ndarray]]:
     """The two cells around each position, and their weights in a linear interpolation."""
     within = np.isfinite(position) & (
         axis.periodic | ((position >= axis.low) & (position <= axis.high))

@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Axis:
+class RasterAxis:
     """One direction of the raster: `size` equal cells from `low` to `high`."""
 
     name: str
@@ -55,4 +55,4 @@ class Axis:
         return cells % self.size if self.periodic else cells.clip(0, self.size - 1)
 
 
-ACROSS = Axis("", 0.0, 1.0, 1, False)
+ACROSS = RasterAxis("", 0.0, 1.0, 1, False)

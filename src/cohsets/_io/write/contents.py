@@ -12,7 +12,7 @@ import xarray as xr
 
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
-from cohsets._io.write.axis import ACROSS, Axis
+from cohsets._io.write.axis import ACROSS, RasterAxis
 from cohsets._io.write.migration import migrated
 
 if TYPE_CHECKING:
@@ -71,14 +71,14 @@ class Contents:
         return [printable(text) for text in json.loads(self.dataset.attrs.get(name, "[]"))]
 
     @cached_property
-    def axes(self) -> tuple[Axis, ...]:
+    def axes(self) -> tuple[RasterAxis, ...]:
         """The directions of space, x or longitude first."""
         names = [str(name) for name in reversed(self.dataset["label"].dims[1:])]
         periodic = json.loads(self.dataset.attrs.get("periodic", "[]")) or [False] * len(names)
         return tuple(self._axis(*pair) for pair in zip(names, periodic, strict=True))
 
     @property
-    def drawn_axes(self) -> tuple[Axis, ...]:
+    def drawn_axes(self) -> tuple[RasterAxis, ...]:
         """The axes, and `ACROSS` to give a one-dimensional raster some height."""
         return self.axes if len(self.axes) > 1 else (*self.axes, ACROSS)
 
@@ -91,7 +91,7 @@ class Contents:
         """The name of a column, with its units if it has any."""
         return f"{name} ({self.units(name)})" if self.units(name) else name
 
-    def _axis(self, name: str, periodic: bool) -> Axis:
+    def _axis(self, name: str, periodic: bool) -> RasterAxis:
         centres = self.dataset[name].values.astype(float)
         if centres.size > 1:
             step = (centres[-1] - centres[0]) / (centres.size - 1)
@@ -102,7 +102,7 @@ class Contents:
             # A cropped part of a global grid has no seam, and a whole one must close exactly.
             periodic = abs(high - low - 360) < step / 2
             high = low + 360 if periodic else high
-        return Axis(name, low, high, centres.size, bool(periodic))
+        return RasterAxis(name, low, high, centres.size, bool(periodic))
 
     @property
     def region(self) -> list[tuple[float, float]] | None:

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from cohsets._io.write.axis import Axis
+from cohsets._io.write.axis import RasterAxis
 from cohsets._io.write.outlines import boundaries, recut, seam_grid
 
 _LONGEST_EDGE = 1.0  # degrees of longitude; a straight edge so short is close to its great circle
@@ -26,7 +26,7 @@ class Curves:
         self,
         dataset: xr.Dataset,
         family: str,
-        axes: Sequence[Axis],
+        axes: Sequence[RasterAxis],
         traced: Callable[[int], BaseGeometry | None] | None = None,
     ) -> None:
         """`traced` gives the shape of a row that has no usable ring."""

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from cohsets._io.write.axis import Axis
+from cohsets._io.write.axis import RasterAxis
 
 Plane = tuple[int, int]
 Outlines = dict[int, BaseGeometry]
@@ -17,7 +17,7 @@ _CLEARANCE = 0.01
 _SLIGHT = 0.08
 
 
-def outlines(label: np.ndarray, axes: Sequence[Axis], plane: Plane = (0, 1)) -> Outlines:
+def outlines(label: np.ndarray, axes: Sequence[RasterAxis], plane: Plane = (0, 1)) -> Outlines:
     """The outline of each set, cut at the raster's edges and seams.
 
     An outline holds the centres of the set's cells and of no others. In three dimensions it is
@@ -47,7 +47,7 @@ def outlines(label: np.ndarray, axes: Sequence[Axis], plane: Plane = (0, 1)) -> 
 
 
 def _trace(
-    mask: np.ndarray, columns: np.ndarray, rows: np.ndarray, x: Axis, y: Axis
+    mask: np.ndarray, columns: np.ndarray, rows: np.ndarray, x: RasterAxis, y: RasterAxis
 ) -> BaseGeometry:
     """The outline of a mask with a margin, in units of cells from the raster's corner."""
     smooth = mask.astype(float)
