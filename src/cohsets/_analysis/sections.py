@@ -63,8 +63,8 @@ def section_of(
             figures["core_radius"] = domain.ball_radius(certificate.core_areas[curve, time])
             figures["core_roundness"] = certificate.core_roundness[curve]
     figures |= given or {}
-    boxes = covered_boxes(plan.grid, candidate, signed, time, candidate.extent(time))
-    return Section(domain.wrap(candidate.centre(level, time)), figures, boxes, rings, core, doubts)
+    boxes = covered_boxes(plan.grid, candidate, signed, time)
+    return Section(candidate.centre(level, time), figures, boxes, rings, core, doubts)
 
 
 def near_miss(plan: Plan, candidate: Candidate, level: int, index: int, time: float) -> NearMiss:

@@ -244,10 +244,6 @@ class Patch:
         """The boxes whose centres are within `distance` of any of these (axes, points)."""
         return _near(offsets, distance, self.sides, np.array(self.shape), self.wraps)
 
-    def interpolated(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """Values by box at these offsets (axes, points), linearly along each axis; 0 outside."""
-        return _interpolated(values, offsets, self.sides, np.array(self.shape), self.wraps)
-
 
 def _wrapping(domain: Domain) -> np.ndarray:
     return np.zeros(2) if domain.spherical else domain.periods
@@ -319,9 +315,10 @@ def _near(
 
 
 @jit
-def _interpolated(
+def interpolate(
     values: np.ndarray, offsets: np.ndarray, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
 ) -> np.ndarray:
+    """Values by box at these offsets (axes, points), linearly along each axis; 0 outside."""
     ndim, result = len(shape), np.zeros(offsets.shape[1])
     for point in range(len(result)):
         for corner in range(1 << ndim):

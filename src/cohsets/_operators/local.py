@@ -112,7 +112,7 @@ def _deformation(
         lost[box] = 1 - present / count
         if start > 1e-12 * most:
             calm[box] = np.sqrt(start / most)
-    _diffuse(lost, np.empty(size), shape, 1 / 3)
+    diffuse(lost, np.empty(size), shape, 1 / 3)
     return calm, lost, means
 
 
@@ -127,7 +127,7 @@ def leading_function(
 
 
 @jit
-def _diffuse(values: np.ndarray, spare: np.ndarray, shape: np.ndarray, share: float) -> None:
+def diffuse(values: np.ndarray, spare: np.ndarray, shape: np.ndarray, share: float) -> None:
     """In place: each box gives `share` to each neighbour, along each axis in turn."""
     size = stride = len(values)
     kept, source, target = 1 - 2 * share, values, spare
@@ -153,7 +153,7 @@ def _dilution(masses: np.ndarray, shape: np.ndarray, diffusion: float, filled: f
     fills the box; without it a stray filament would count as coherent as the middle."""
     dilution, spare = masses.copy(), np.empty(masses.shape[1])
     for row in dilution:
-        _diffuse(row, spare, shape, diffusion)
+        diffuse(row, spare, shape, diffusion)
         for box in range(len(row)):
             row[box] = 1 / max(row[box], filled)
     return dilution
@@ -164,11 +164,11 @@ def _carried(
     legs: Legs, function: np.ndarray, dilution: np.ndarray, shape: np.ndarray, diffusion: float
 ) -> np.ndarray:
     start, spare = function.copy(), np.empty(len(function))
-    _diffuse(start, spare, shape, diffusion)
+    diffuse(start, spare, shape, diffusion)
     carried = push_forward(legs, start)
     for time in range(1, len(carried)):
         row = carried[time]
-        _diffuse(row, spare, shape, diffusion)
+        diffuse(row, spare, shape, diffusion)
         for box in range(len(row)):
             row[box] *= dilution[time, box]
     return carried
@@ -214,10 +214,10 @@ def _leading(
         functions = _carried(legs, whole, dilution, shape, diffusion)
         functions[0].fill(0)
         for time in range(1, count + 1):
-            _diffuse(functions[time], spare, shape, diffusion)
+            diffuse(functions[time], spare, shape, diffusion)
         for leg in range(count - 1, -1, -1):
             pull(legs, leg, functions[leg + 1], functions[legs.origins[leg]])
-        _diffuse(functions[0], spare, shape, diffusion)
+        diffuse(functions[0], spare, shape, diffusion)
         for k, box in enumerate(seeds):
             vector[k] = functions[0, box] / count
         diagonal[steps] = _dot(vector, now)

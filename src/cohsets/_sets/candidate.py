@@ -87,13 +87,16 @@ class Candidate:
         return float(np.sqrt((offsets**2).sum(axis=0).max(initial=0)) + self.patch.sides.max())
 
     def centre(self, level: int, time: int = 0) -> np.ndarray:
-        patch, offsets = self.patch, self.offsets(level, time)
+        return self._middle(self.offsets(level, time), time)
+
+    def _middle(self, offsets: np.ndarray, time: int) -> np.ndarray:
+        patch = self.patch
         if not offsets.size:
             return np.asarray(patch.centres[time])
         if patch.wraps.any():  # the set may lie across the patch's own seam
             points = from_offsets(patch.domain, offsets, patch.centres[time]).T
             return patch.domain.centroid(points, np.ones(len(points)))
-        mean = offsets.sum(axis=1, keepdims=True) / offsets.shape[1]
+        mean = np.add.reduce(offsets, 1, keepdims=True) / offsets.shape[1]
         return from_offsets(patch.domain, mean, patch.centres[time])[:, 0]
 
     def levels_at(self, points: np.ndarray, time: int) -> np.ndarray:
@@ -102,8 +105,7 @@ class Candidate:
         return np.where(boxes < 0, len(self.score), self.levels[time][boxes])
 
     def as_proposal(self, level: int, time: int = 0) -> Proposal:
-        patch = self.patch
-        points = from_offsets(patch.domain, self.offsets(level, time), patch.centres[time])
-        return Proposal(
-            points, patch.sides.max() / 2, self.radius(level, time), self.centre(level, time)
-        )
+        patch, offsets = self.patch, self.offsets(level, time)
+        points = from_offsets(patch.domain, offsets, patch.centres[time])
+        reach = max(patch.sides.tolist()) / 2
+        return Proposal(points, reach, self.radius(level, time), self._middle(offsets, time))

@@ -45,7 +45,7 @@ class Certificate:
 
     def core_ring(self, curve: int, time: int) -> np.ndarray:
         first = self.core_ends[curve - 1] if curve else 0
-        return self.core_paths[time, :, first : self.core_ends[curve]].T
+        return self.core_paths[time, :, first : self.core_ends[curve]].astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import contourpy
 import numpy as np
 
 from cohsets._compile.scalar import jit
@@ -18,6 +17,7 @@ from cohsets._geometry.patch import Patch, from_offsets, project
 from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strain
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
+from cohsets._sets.outline import contours
 
 _NUDGE = 0.005  # elements from a node to its twins
 _TWINS = np.array([[0.5, 0.5 + _NUDGE, 0.5], [0.5, 0.5, 0.5 + _NUDGE]])
@@ -45,7 +45,7 @@ def level_curves(
     strain = mean_inverse_strain(offsets, constants.MOST_STRAIN)
     function = first_eigenfunction(strain, nodes, *mesh.shape)
     x, y = (side * (np.arange(count) + (1 - count) / 2) for count in mesh.shape)
-    lines = contourpy.contour_generator(x, y, function.reshape(mesh.shape).T, line_type="Separate")
+    lines = contours(x, y, function.reshape(mesh.shape))
     ranked = np.sort(function)[::-1]
 
     def curve(area: float) -> np.ndarray | None:

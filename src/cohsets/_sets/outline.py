@@ -3,80 +3,160 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import contourpy
 import numpy as np
 
+from cohsets._compile.scalar import jit
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.patch import from_offsets
+from cohsets._geometry.patch import from_offsets, interpolate, project
+from cohsets._operators.local import diffuse
 from cohsets._sets.candidate import Candidate
+
+_SMOOTHING = 0.2  # a box's share to each neighbour; it takes out the noise of counting points
 
 
 def signed_function(candidate: Candidate, level: int, time: int) -> np.ndarray:
-    """By box, the function less its threshold: positive in the set and negative elsewhere."""
-    values, inside = candidate.functions[time].astype(float), candidate.levels[time] <= level
-    rest = len(values) - int(inside.sum())
-    if rest in (0, len(values)):
-        return np.where(inside, 1.0, -1.0)
-    # Between the set's lowest value and the highest that is lower, which may be beside it.
-    lowest = values[inside].min()
-    threshold = (lowest + values.max(where=values < lowest, initial=0)) / 2
-    return np.where(
-        inside, np.maximum(values - threshold, 1e-9), -np.abs(values - threshold) - 1e-9
+    """By box, the function less its threshold, smoothed: positive in as many boxes as the set."""
+    shape = np.array(candidate.patch.shape)
+    return _signed(candidate.functions[time], candidate.levels[time], level, shape)
+
+
+@jit
+def _signed(values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarray) -> np.ndarray:
+    lowest, count, signed = np.inf, 0, np.empty(len(values))
+    for box, value in enumerate(values):
+        if levels[box] <= level:
+            lowest, count = min(lowest, value), count + 1
+    for box, value in enumerate(values):  # another peak, which the set does not reach, is cut off
+        signed[box] = value - lowest if levels[box] <= level else -abs(value - lowest)
+    if not count:
+        return np.full(len(values), -1.0)
+    diffuse(signed, np.empty(len(values)), shape, _SMOOTHING)
+    below, above = -1.0 - lowest, 1.0 + lowest
+    for box in range(len(values)):
+        below, above = min(below, signed[box]), max(above, signed[box])
+    for _ in range(40):  # bisection for the level that keeps the size
+        middle, inside = (below + above) / 2, 0
+        for box in range(len(values)):
+            inside += signed[box] > middle
+        if inside == count:
+            break
+        below, above = (middle, above) if inside > count else (below, middle)
+    for box in range(len(values)):
+        signed[box] -= middle
+    return signed
+
+
+def contours(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> contourpy.ContourGenerator:
+    """Of values with x first. ContourPy's own factory takes longer over its checks than the
+    contouring of a small field does."""
+    shape = len(y), len(x)
+    return contourpy.SerialContourGenerator(
+        np.broadcast_to(x, shape),
+        np.broadcast_to(y[:, None], shape),
+        values.T,
+        None,  # type: ignore[arg-type]
+        corner_mask=False,
+        line_type=contourpy.LineType.Separate,
+        fill_type=contourpy.FillType.ChunkCombinedOffset,
+        quad_as_tri=False,
+        z_interp=contourpy.ZInterp.Linear,
     )
 
 
 def outline(candidate: Candidate, signed: np.ndarray, time: int) -> tuple[list[np.ndarray], float]:
     """Rings (vertices, 2) with the set on their left, and the area that they hold."""
-    patch = candidate.patch
+    patch, domain = candidate.patch, candidate.patch.domain
     field, axes = signed.reshape(patch.shape), []
     for axis, (count, side) in enumerate(zip(patch.shape, patch.sides.tolist(), strict=True)):
-        along = side * (np.arange(count) + (1 - count) / 2)
+        first = 0
         if patch.wraps[axis]:  # cut where the set is thinnest, and end exactly a period later
             first = int((field > 0).sum(axis=1 - axis).argmin())
             field = field.take(np.arange(first, first + count + 1), axis, mode="wrap")
-            along = along[first] + side * np.arange(count + 1)
-        axes.append(along)
-    generator = contourpy.contour_generator(*axes, field.T, fill_type="ChunkCombinedOffset")
-    (points,), (ends,) = generator.filled(0, np.inf)
+        axes.append(side * (np.arange(field.shape[axis]) + (first + (1 - count) / 2)))
+    (points,), (ends,) = contours(axes[0], axes[1], field).filled(0, math.inf)
     if points is None or ends is None:
         return [], 0.0
     x, y = points.T
     twice = x[:-1] * y[1:] - x[1:] * y[:-1]
     twice[ends[1:-1] - 1] = 0  # from the end of one ring to the start of the next
-    places = from_offsets(patch.domain, points.T, patch.centres[time]).T
-    rings = [places[start : end - 1] for start, end in itertools.pairwise(ends)]
-    return [
-        continuous(ring, patch.domain.periods * patch.domain.spherical) for ring in rings
-    ], float(twice.sum() / 2)
+    places = from_offsets(domain, points.T, patch.centres[time])
+    rings = [places[:, start : end - 1] for start, end in itertools.pairwise(ends.tolist())]
+    periods = domain.periods * domain.spherical
+    return [continuous(ring, periods) for ring in rings], float(twice.sum() / 2)
 
 
+@jit
 def continuous(ring: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """With no jump of a period between one vertex and the next."""
-    for axis, period in enumerate(periods.tolist()):
-        if period and np.ptp(ring[:, axis]) > period / 2:
-            ring = ring.copy()
-            ring[:, axis] = np.unwrap(ring[:, axis], period=period)
-    return ring
+    """From (axes, vertices) to (vertices, axes), with no jump of a period along the ring."""
+    result = np.empty((ring.shape[1], len(ring)))
+    for axis, period in enumerate(periods):
+        for k in range(ring.shape[1]):
+            jump = ring[axis, k] - result[k - 1, axis] if k and period else 0.0
+            result[k, axis] = ring[axis, k] - period * np.floor(jump / max(period, 1e-300) + 0.5)
+    return result
 
 
-def covered_boxes(
-    grid: Grid, candidate: Candidate, signed: np.ndarray, time: int, reach: float
-) -> np.ndarray:
-    """Those whose centres are inside the set, which lies within `reach` of its patch's centre."""
+def covered_boxes(grid: Grid, candidate: Candidate, signed: np.ndarray, time: int) -> np.ndarray:
+    """Those of a grid whose centres are inside the set; a joined box may come more than once."""
     domain, patch = grid._domain, candidate.patch
-    centre = domain.wrap(patch.centres[time])
-    near = domain.grown(tuple(zip(centre, centre, strict=True)), 1.05 * reach / domain.unit)
-    ranges = []
-    for axis, ((low, high), count, side) in enumerate(
-        zip(near, grid.shape, grid.box_size.tolist(), strict=True)
-    ):
-        first, last = (int((x - domain.bounds[axis][0]) // side) for x in (low, high))
-        if domain.periodic[axis]:
-            ranges.append(np.arange(first, min(last + 1, first + count)) % count)
-        else:
-            ranges.append(np.arange(max(first, 0), min(last + 1, count)))
-    boxes = grid._box.reshape(grid.shape)[np.ix_(*ranges)].ravel()
-    boxes = np.unique(boxes) if grid.size < grid._box.size else boxes
-    offsets = patch.offsets(grid.centres[boxes].T.copy()[None], time)[0]
-    return boxes[patch.interpolated(signed, offsets) > 0]
+    raster = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
+    boxes = patch.centres[time : time + 1], patch.sides, np.array(patch.shape), patch.wraps
+    cells = _covered(signed, patch.lattice.centres, *boxes, *raster, domain.periods, domain.unit)
+    return grid._box[cells]
+
+
+@jit
+def _covered(
+    signed: np.ndarray,
+    lattice: np.ndarray,
+    centres: np.ndarray,
+    sides: np.ndarray,
+    shape: np.ndarray,
+    wraps: np.ndarray,
+    lower: np.ndarray,
+    cell: np.ndarray,
+    cells: np.ndarray,
+    periodic: np.ndarray,
+    periods: np.ndarray,
+    unit: float,
+) -> np.ndarray:
+    ndim, spherical, total = len(shape), unit != 1, 1
+    first, counts, reach = cells.copy(), cells.copy(), 0.0
+    for box in range(len(signed)):
+        square = 0.0
+        for axis in range(ndim):
+            square += ((abs(lattice[axis, box]) + 1) * sides[axis]) ** 2
+        reach = max(reach, np.sqrt(square) / unit) if signed[box] > 0 else reach
+    reach *= 1.12 if spherical else 1  # an arc over its chord, up to a hemisphere
+    for axis in range(ndim):
+        width, middle = reach, centres[0, axis] - lower[axis]
+        if periods[axis]:
+            middle -= periods[axis] * np.floor(
+                (middle - cell[axis] * cells[axis] / 2) / periods[axis] + 0.5
+            )
+        if spherical and axis == 0:
+            nearest = abs(centres[0, 1]) + reach
+            width = reach / math.cos(math.radians(nearest)) if nearest < 90 else 360.0
+        low, high = (
+            math.floor((middle - width) / cell[axis]),
+            math.ceil((middle + width) / cell[axis]),
+        )
+        if not periodic[axis]:
+            low, high = max(low, 0), min(high, cells[axis])
+        first[axis], counts[axis] = low, max(min(high - low, cells[axis]), 0)
+        total *= counts[axis]
+    points, flat = np.empty((1, ndim, total)), np.zeros(total, np.int64)
+    for k in range(total):
+        rest, stride = k, 1
+        for axis in range(ndim - 1, -1, -1):
+            index, rest = (first[axis] + rest % counts[axis]) % cells[axis], rest // counts[axis]
+            points[0, axis, k] = lower[axis] + (index + 0.5) * cell[axis]
+            flat[k], stride = flat[k] + index * stride, stride * cells[axis]
+    offsets = project(points, centres, periods, spherical)[0]
+    values, kept = interpolate(signed, offsets, sides, shape, wraps), 0
+    for k in range(total):
+        flat[kept], kept = flat[k], kept + (values[k] > 0)
+    return flat[:kept]
