@@ -103,11 +103,13 @@ def inspect(source: Any, **options: Any) -> str:
     """What was understood of the data, and the settings that `find` would choose or why it
     cannot run. The arguments are those of `find`."""
     dynamics, chosen = _prepared("find", source, options)
-    lines = describe(time_reversed(dynamics) if dynamics._clock.backward else dynamics)
     try:
-        lines += summary(settled(dynamics, chosen, False, Runner()))
+        plan = settled(dynamics, chosen, False, Runner())
+        held, ending = plan.dynamics, summary(plan)
     except CohsetsError as error:
-        lines.append(("cannot run", str(error)))
+        held, ending = dynamics, [("cannot run", str(error))]
+    whole = time_reversed(dynamics) if dynamics._clock.backward else dynamics
+    lines = describe(whole, whole if held is dynamics else held) + ending
     width = max(len(name) for name, _ in lines)
     return "\n".join(f"{name:<{width}}  {value}" for name, value in lines)
 

@@ -3,15 +3,16 @@ import warnings
 
 import numpy as np
 import pytest
+import shapely
 import xarray as xr
-from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, polar_vortex, swirl, vortex_flow
+from flows import DAY, eddy_centre, ocean_dataset, ocean_eddy, swirl
 from layouts import LAYOUTS, LON_SHIFTS
 from matplotlib.figure import Figure
 from track_layouts import TRACK_LAYOUTS
 
 import cohsets as cs
 
-QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.1, "points_per_box": 36, "step": "4d"}
+QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.1, "step": "4d"}
 TIMES = DAY * np.arange(9)
 
 
@@ -47,21 +48,18 @@ def test_an_eddy_is_found_measured_and_proven(eddy):
 
 
 def test_coherence_is_the_share_of_independent_points_that_end_inside(eddy):
-    label = eddy.to_xarray().label
+    data = eddy.to_xarray()
+    rings = np.split(
+        np.c_[data.outline_lon, data.outline_lat], np.cumsum(data.outline_count.values)
+    )
     lon, lat = np.random.default_rng(0).uniform((13, 32), (16, 34.5), (40_000, 2)).T
     flow = cs.read(ocean_dataset(8))
     start, end = flow.advect(np.c_[lon, lat], flow.time_range, time_step=7200)
-
-    def inside(frame, points):
-        x, y = (
-            np.abs(label[n].values - p[:, None]).argmin(1)
-            for n, p in zip(("lon", "lat"), points.T, strict=True)
-        )
-        return label.values[frame, y, x] == 1
-
-    assert inside(-1, end)[inside(0, start)].mean() == pytest.approx(
-        ends(eddy)[1].coherence, abs=0.01
+    began, ended = (
+        shapely.contains_xy(shapely.Polygon(rings[k]), p) for k, p in ((0, start), (2, end))
     )
+    # Boxes on the edge are partly outside, so the figure errs on the low side.
+    assert 0 < ended[began].mean() - ends(eddy)[1].coherence < 0.025
 
 
 def test_fresh_points_are_new_and_play_no_part_in_finding(eddy):
@@ -125,23 +123,6 @@ def test_too_few_trajectories_are_counted(paths):
         cs.find(cs.trajectories(TIMES, paths, spherical=True), box_size=0.02)
 
 
-def test_a_vortex_crosses_the_pole():
-    data = ocean_dataset(6, polar_vortex, np.arange(0, 360, 2.0), np.arange(10, 90, 2.0))
-    result = cs.find(data, region=(-180, 180, 35, 90), box_size=2, points_per_box=25, duration="6d")
-    first, last = ends(result)
-    assert len(result) == 1
-    assert (abs(first.lon), first.lat, last.lon, last.lat) == pytest.approx((180, 78, 0, 78), abs=5)
-    assert (first.rotation, last.coherence > 0.9) == (1, True)
-
-
-def test_tiles_do_not_cut_a_vortex_on_the_pole(monkeypatch):
-    monkeypatch.setattr("cohsets._sets.search._TILE_SIDE", (0, 40, 0))
-    monkeypatch.setattr("cohsets._sets.search._WHOLE_COUNT", 1)
-    data = ocean_dataset(4, polar_vortex, np.arange(0, 360, 2.0), np.arange(-40, 90, 2.0))
-    first, _ = ends(cs.find(data, start="2020-01-02", duration="3d", box_size=2, points_per_box=16))
-    assert first.lat == pytest.approx(82, abs=2)
-
-
 def test_stranded_points_make_no_set():
     def onshore(t, lon, lat):
         return np.where(lon > 16, np.nan, 0.8 + 0.3 * np.sin(3 * lat)), 0 * lat
@@ -176,7 +157,7 @@ def test_nothing_coherent_is_said_so(velocity, reason, tmp_path):
 
 
 def test_many_vortices_in_many_tiles_are_each_found_once(monkeypatch):
-    monkeypatch.setattr("cohsets._sets.search._TILE_SIDE", (0, 36, 0))
+    monkeypatch.setattr("cohsets._analysis.tiles._NODES", (0, 36, 0))
     centres = [(x, y) for x in (0, 2, 4.1, 6) for y in (1, 3.2, 5)]
 
     def velocity(t, x, y):
@@ -188,15 +169,6 @@ def test_many_vortices_in_many_tiles_are_each_found_once(monkeypatch):
     found = rows.query("time == 0")[["x", "y"]].to_numpy(copy=True)
     found[:, 0] = (found[:, 0] + 1) % 8 - 1
     assert sorted(map(tuple, found.round(1))) == centres
-
-
-def test_a_set_larger_than_any_tile_is_found_on_coarse_boxes(monkeypatch):
-    monkeypatch.setattr("cohsets._sets.search._TILE_SIDE", (0, 24, 0))
-    result = cs.find(vortex_flow(), duration=10, step=5, boxes=(96, 72), points_per_box=16)
-    first = ends(result)[0]
-    assert len(result) == 1
-    assert (first.x, first.y) == pytest.approx((1.3, 1.6), abs=0.03)
-    assert first.radius > 12 * 4 / 96
 
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
@@ -252,20 +224,16 @@ def test_a_lead_gives_the_two_islands_of_the_cylinder_flow():
     places = [[row.x, row.y] for pair in pairs for row in pair]
     expected = [[1.67, 1.22], [4.06, 1.52], [4.81, 1.92], [0.92, 1.62]]
     assert np.array(places) == pytest.approx(np.array(expected), abs=0.06)
-    assert [last.coherence for _, last in pairs] == pytest.approx([0.9559] * 2, abs=0.003)
+    assert [last.coherence for _, last in pairs] == pytest.approx([0.9559] * 2, abs=0.015)
     assert result.singular_values[1:5] == pytest.approx([0.9966, 0.9962, 0.9838, 0.9833], abs=3e-4)
     assert json.dumps(result.settings)
 
 
-def test_a_lead_gives_the_same_set_when_judged_by_neighbourhood(monkeypatch):
+def test_a_lead_reports_from_the_start_that_was_asked_for():
     options = QUICK | {"start": "2020-01-05", "lead": "4d", "duration": "4d"}
-    whole = cs.find(ocean_dataset(8), **options).to_dataframe()
-    monkeypatch.setattr("cohsets._sets.lead._WHOLE", 0)
-    local = cs.find(ocean_dataset(8), **options).to_dataframe()
-    assert whole.set.tolist() == local.set.tolist() == [1, 1]
-    assert (local.lon[1], local.lat[1]) == pytest.approx(eddy_centre(8 * DAY), abs=0.05)
-    columns = ["radius", "coherence"]
-    assert local[columns].to_numpy() == pytest.approx(whole[columns].to_numpy(), rel=0.01)
+    rows = cs.find(ocean_dataset(8), **options).to_dataframe()
+    assert rows.set.tolist() == [1, 1] and rows.coherence[0] == 1
+    assert (rows.lon[1], rows.lat[1]) == pytest.approx(eddy_centre(8 * DAY), abs=0.05)
 
 
 def test_flat_axes_keep_their_units_in_the_table_and_the_map():

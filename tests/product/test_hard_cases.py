@@ -126,12 +126,13 @@ def test_a_small_region_holds_only_the_velocity_around_it(shift):
         assert ours[column].to_numpy() == pytest.approx(expected[column], abs=tolerance)
 
 
-@pytest.mark.parametrize(
-    ("region", "limits"), [((-4, 6, -34, -28), "-69.8,71.8,-75,39.8"), ((0, 8, 70, 74), "1.2,90")]
-)
-def test_only_a_region_near_a_pole_has_boxes_all_round_it(region, limits):
-    data = ocean_dataset(2, lon=np.arange(0, 360, 2.0), lat=np.arange(-90, 91, 2.0))
-    assert limits in cs.inspect(data, region=region, box_size=0.1)
+@pytest.mark.parametrize(("region", "whole"), [((-4, 6, -34, -28), False), ((0, 8, 80, 84), True)])
+def test_only_a_region_near_a_pole_has_velocity_all_round_it(region, whole):
+    data = ocean_dataset(2, lon=np.arange(0, 360, 1.0), lat=np.arange(-90, 91, 1.0))
+    west, east = re.search(
+        r"followed within (.*?),(.*?),", cs.inspect(data, region=region)
+    ).groups()
+    assert (float(east) - float(west) == 360) == whole
 
 
 def test_a_small_region_far_inland_is_called_land():
@@ -140,12 +141,12 @@ def test_a_small_region_far_inland_is_called_land():
         cs.find(data.where(data.lon < 90), region=(200, 201, 0, 1), box_size=0.01)
 
 
-def test_fluid_that_outruns_the_boxes_is_explained():
+def test_fluid_that_outruns_the_part_that_is_held_is_explained():
     axes = {"lon": np.arange(0, 360, 1.0), "lat": np.arange(-60, 60, 1.0)}
-    wind = ocean_dataset(2, lambda t, lon, lat: (20 + lat, 0 * lat), **axes)
+    wind = ocean_dataset(4, lambda t, lon, lat: (t / 2000 + 0.01 * lat, 0 * lat), **axes)
     with pytest.warns(cs.CohsetsWarning) as caught:
-        cs.find(wind, region=(10, 10.2, 0, 0.2), box_size=0.01, duration="2d")
-    assert "100% of the seeded mass left the boxes, which cover 3.0" in str(caught[0].message)
+        cs.find(wind, region=(10, 14, 0, 4), duration="4d")
+    assert "100% left the part of the data that is followed, -2" in str(caught[0].message)
 
 
 def test_regions_that_nearly_circle_the_globe():

@@ -204,6 +204,5 @@ class Collector:
             "constants": json.dumps(constants.table()),
             "doubts": json.dumps({word: text for word, text in MEANINGS.items() if word in doubts}),
             "inputs": json.dumps(provenance.inputs),
-            "notes": json.dumps(provenance.notes),
             "periodic": json.dumps(self._area.grid()._domain.periodic),
         }

@@ -9,7 +9,8 @@ from cohsets._dynamics.tracks import Tracks
 _SAMPLED_FRAMES = 5
 
 
-def describe(dynamics: Dynamics) -> list[tuple[str, str]]:
+def describe(dynamics: Dynamics, held: Dynamics) -> list[tuple[str, str]]:
+    """`held` is the part that is to be analysed, which alone is read."""
     domain, (first, last) = dynamics._domain, dynamics._time_range
     names = ("longitude", "latitude") if domain.spherical else "xyz"
     sides = zip(names, domain.bounds, domain.periodic, strict=False)
@@ -17,8 +18,8 @@ def describe(dynamics: Dynamics) -> list[tuple[str, str]]:
     lines = [*dynamics._provenance.facts, ("extent", ", ".join(extent))]
     clock = dynamics._clock
     period = f"{clock.label(first)} to {clock.label(last)}" if last > first else clock.label(first)
-    if isinstance(dynamics, GriddedFlow):
-        lines += _field(dynamics, period)
+    if isinstance(dynamics, GriddedFlow) and isinstance(held, GriddedFlow):
+        lines += _field(dynamics, held, period)
     elif isinstance(dynamics, Tracks):
         lines += _tracks(dynamics, period)
     return lines + [("note", note) for note in dynamics._provenance.notes]
@@ -40,12 +41,13 @@ def _speeds(dynamics: Dynamics, speeds: np.ndarray) -> str:
     return f"median {np.median(speeds):.3g}, largest {speeds.max():.3g} {units}"
 
 
-def _field(flow: GriddedFlow, period: str) -> list[tuple[str, str]]:
+def _field(flow: GriddedFlow, held: GriddedFlow, period: str) -> list[tuple[str, str]]:
     times = flow.field.times
     sampled = np.unique(np.linspace(0, len(times) - 1, _SAMPLED_FRAMES).astype(int))
-    speeds = np.array([np.linalg.norm(flow.frame(int(k)).velocity, axis=0) for k in sampled])
+    speeds = np.array([np.linalg.norm(held.frame(int(k)).velocity, axis=0) for k in sampled])
     nodes = " x ".join(str(len(axis)) for axis in flow.field.axes)
     basis = f" (in {len(sampled)} of the times)" if len(sampled) < len(times) else ""
+    basis += " around the region" * (held is not flow)
     return [
         ("nodes", f"{nodes}, {' x '.join(f'{s:.4g}' for s in flow.spacing)} apart"),
         ("times", f"{len(times):,}: {period}{_intervals(flow, np.diff(times))}"),

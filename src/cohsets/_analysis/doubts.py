@@ -1,6 +1,5 @@
 """Say when a result should not be believed, and why there is none."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
 from cohsets._operators.ulam import measure_step
 from cohsets._runtime.runner import Runner
+from cohsets._sets.criteria import Criteria
 
 MEANINGS = {
     "forced": "It fails a criterion, and is reported only because --sets asks for it.",
@@ -36,6 +36,7 @@ _COMPRESSED = 1.5
 _MARGINAL = (0.97, 0.98, 0.9)  # of each criterion: about the noise in its figure
 _FEW_POINTS = 8
 _UNDEFORMED = 1.2
+_PILED = 0.1
 _JUMP = 0.9
 _COARSE = 0.5  # boxes
 
@@ -43,31 +44,22 @@ _COARSE = 0.5  # boxes
 def doubts_of(plan: Plan, finding: Finding, level: int) -> tuple[str, ...]:
     candidate, certificate, criteria = finding.candidate, finding.certificate, plan.criteria
     assert certificate is not None
-    stricter = dataclasses.replace(
-        criteria,
-        **dict(
-            zip(vars(criteria), np.divide(list(vars(criteria).values()), _MARGINAL), strict=True)
-        ),
-    )
-    passes = candidate.attainment(criteria, level) >= 1
-    centre, growth = (
-        candidate.patch.centres[0],
-        candidate.measure[:, level] / candidate.measure[0, level],
-    )
-    spot = plan.region.domain.grown(
-        tuple(zip(centre, centre, strict=True)), candidate.radius(level) / plan.region.domain.unit
-    )
-    cell = plan.dynamics._resolution(spot) * plan.region.domain.unit
+    stricter = Criteria(*np.divide(list(vars(criteria).values()), _MARGINAL).tolist())
+    passes, domain = candidate.attainment(criteria, level) >= 1, plan.region.domain
+    # Of an inner set, since one that leaks grows too, to take in as much fluid as it has lost.
+    growth = candidate.measure[-1, level // 2] / candidate.measure[0, level // 2]
+    spot = [(x, x) for x in candidate.patch.centres[0].tolist()]
+    cell = plan.dynamics._resolution(domain.grown(spot, candidate.radius(level) / domain.unit))
     signs = {
         "forced": not passes and not plan.tracking,
         "marginal": (passes or plan.tracking) and stricter.attainment(candidate.figures).max() < 1,
         "unconfirmed": not certificate.retained[-1, level]
         > candidate.coherence[-1, level] - _OVERFITTED,
         "unstirred": certificate.control[-1] > _UNSTIRRED,
-        "small": candidate.radius(level) < cell < np.inf,
+        "small": candidate.radius(level) < cell * domain.unit < np.inf,
         "edge": candidate.exposure[level] > _EXPOSED,
-        "converging": passes and growth[-1] < 1 / _COMPRESSED,
-        "diverging": passes and growth[-1] > _COMPRESSED,
+        "converging": passes and growth < 1 / _COMPRESSED,
+        "diverging": passes and growth > _COMPRESSED,
     }
     return tuple(word for word, seen in signs.items() if seen)
 
@@ -139,6 +131,15 @@ def doubt_losses(plan: Plan, lost: np.ndarray) -> None:
         warn(
             f"{plan.sampling.count} points per box make noisy matrices, in which chance patches "
             f"look coherent. Use --points-per-box {_FEW_POINTS + (plan.grid.ndim == 2)} or more."
+        )
+
+
+def doubt_convergence(plan: Plan, piled: float) -> None:
+    if piled > _PILED and plan.gridded:
+        warn(
+            f"The flow converges: {piled:.0%} of the fluid ends in under a third of its area. A "
+            "strong sink, such as a cyclone in surface winds, shrinks to a point and is then no "
+            "set. To find such sinks use a third of the window, or a level away from the surface."
         )
 
 

@@ -6,7 +6,13 @@ import numpy as np
 import xarray as xr
 
 from cohsets._analysis.dataset import Collector
-from cohsets._analysis.doubts import doubt_losses, doubt_sets, doubts_of, explain_nothing
+from cohsets._analysis.doubts import (
+    doubt_convergence,
+    doubt_losses,
+    doubt_sets,
+    doubts_of,
+    explain_nothing,
+)
 from cohsets._analysis.findings import Finding
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.search import Search
@@ -48,6 +54,7 @@ def find(plan: Plan, runner: Runner) -> xr.Dataset:
             collector.add_frame(numbers, sections, overview.boxes, modes)
 
     doubt_losses(plan, overview.lost)
+    doubt_convergence(plan, overview.piled)
     doubt_sets(plan, [doubts for _, _, doubts in sets])
     if not chosen:
         explain_nothing(overview.lost, collector.misses)

@@ -35,10 +35,12 @@ class Overview:
     """Of the survey's grid."""
     modes: np.ndarray
     """Shape (reported times, modes, boxes)."""
+    piled: float = 0.0
+    """The share of the fluid that ends squeezed into under a third of its area."""
 
     @classmethod
     def among(cls, arrays: Arrays) -> Overview:
-        return cls(*(arrays[field.name] for field in dataclasses.fields(cls)))
+        return cls(*(arrays[field.name] for field in dataclasses.fields(cls)))  # type: ignore[arg-type]
 
 
 def packed(findings: Sequence[Finding]) -> Arrays:

@@ -67,7 +67,9 @@ def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list
     for values, (water, *masses) in zip(modes, (carried[t].T for t in shown), strict=True):
         for row, each in zip(values, masses, strict=False):
             row[:] = np.where(water > 0, each * reciprocal(water), np.nan)
-    return Overview(found.values, _lost(grid, seeds, maps), boxes, modes), proposals
+    last = carried[-1][:, 0]
+    piled = last[last > 3 * operator.grid.measure].sum() / mass.sum()
+    return Overview(found.values, _lost(grid, seeds, maps), boxes, modes, piled), proposals
 
 
 def _lost(grid: Grid, seeds: np.ndarray, maps: FlowMaps) -> np.ndarray:

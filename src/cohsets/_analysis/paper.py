@@ -17,7 +17,7 @@ from cohsets._geometry.neighbours import boundary_weights
 from cohsets._geometry.sampling import Sampling
 from cohsets._operators.ulam import build_ulam
 from cohsets._runtime.runner import Runner
-from cohsets._sets.certify import controls
+from cohsets._sets.control import control
 from cohsets._sets.thresholds import CoherentFamily, coherent_family
 from cohsets._spectral.oseledets import oseledets
 
@@ -84,7 +84,7 @@ def _sections(plan: Plan, family: CoherentFamily, runner: Runner) -> list[Sectio
     )
     centres = [domain.centroid(grid.centres[inside], grid.measure[inside]) for inside in sets]
     flow_map, radius = plan.dynamics._flow_map(plan.times, *stepping), domain.ball_radius(own[0])
-    control = controls(domain, flow_map, centres[0], radius, plan.options.seed)
+    controls = control(domain, flow_map, centres[0], radius, plan.options.seed)
     (links, walls), sections = boundary_weights(grid), []
     for time, inside in enumerate(sets):
         area, length = grid.measure[inside].sum(), (links @ ~inside + walls)[inside].sum()
@@ -94,7 +94,7 @@ def _sections(plan: Plan, family: CoherentFamily, runner: Runner) -> list[Sectio
             "coherence": own[time] / own[0],
             "purity": min(own[time] / area, 1),
             "retained": fresh[time] / fresh[0],
-            "control": control[time],
+            "control": controls[time],
         }
         sections.append(Section(centres[time], figures, np.flatnonzero(inside)))
     return sections

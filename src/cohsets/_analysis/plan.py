@@ -16,7 +16,7 @@ from cohsets._drifters.constants import CRITERIA
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
-from cohsets._geometry.grid import Grid
+from cohsets._geometry.grid import Grid, require_cells
 from cohsets._geometry.sampling import Sampling
 from cohsets._runtime.runner import Runner
 from cohsets._sets.criteria import Criteria
@@ -165,11 +165,17 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     given = options.box_size is not None or options.boxes is not None
     size = region.box_size_for(options.box_size, options.boxes) if given else None
 
+    if size is not None:  # before anything is read
+        with np.errstate(over="ignore"):
+            require_cells(np.maximum(region.extent / size, 1))
+
     earliest = max(start - lead, first)
     measured = scales.Scales.measure(
         dynamics._within(region.bounds, earliest, earliest), region, earliest
     )
     options = sparse_tracks.with_method(dynamics, options, region, earliest)
+    if options.method == "auto" and dynamics._discrete and domain.ndim == 1 and lead:
+        options = dataclasses.replace(options, method="auto" if region.given else "oseledets")
     if size is None and isinstance(dynamics, Tracks) and options.method == "laplacian":
         sparse_tracks.require_enough(dynamics)
         size = sparse_tracks.cell_size(dynamics, earliest)

@@ -23,6 +23,11 @@ from cohsets._runtime.runner import Runner
 from cohsets._runtime.threads import serial_blas
 
 _log = logging.getLogger("cohsets")
+_CHOSEN = {
+    "laplacian": sparse_tracks.CHOSEN,
+    "oseledets": "A map of an interval with a lead is the paper's own case, so its algorithm is "
+    "used (--method oseledets): an expanding map shreds any set on its way back through the lead.",
+}
 
 
 @stage("plan")
@@ -75,8 +80,9 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         _log.info("Note: %s", note)
     with collecting() as doubts, serial_blas():
         plan = settled(dynamics, options, tracking, runner)
-        if plan.options.method != options.method:
-            _log.info("Note: %s", sparse_tracks.CHOSEN)
+        chosen = [_CHOSEN[plan.options.method]] if plan.options.method != options.method else []
+        for note in chosen:
+            _log.info("Note: %s", note)
         for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
             _log.info("%s: %s", name.capitalize(), value)
         doubt_plan(plan, runner)
@@ -84,6 +90,5 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         dataset = methods.get(plan.options.method, track if tracking else find)(plan, runner)
     if runner.store.reused:
         _log.info("Reused %d finished pieces from %s", runner.store.reused, runner.store.folder)
-    if plan.options.method != options.method:
-        dataset.attrs["notes"] = json.dumps([*dynamics._provenance.notes, sparse_tracks.CHOSEN])
-    return dataset.assign_attrs(warnings=json.dumps(doubts))
+    notes = json.dumps([*dynamics._provenance.notes, *chosen])
+    return dataset.assign_attrs(notes=notes, warnings=json.dumps(doubts))

@@ -8,7 +8,13 @@ import numpy as np
 import xarray as xr
 
 from cohsets._analysis.dataset import Collector
-from cohsets._analysis.doubts import doubt_losses, doubt_windows, doubts_of, explain_nothing
+from cohsets._analysis.doubts import (
+    doubt_convergence,
+    doubt_losses,
+    doubt_windows,
+    doubts_of,
+    explain_nothing,
+)
 from cohsets._analysis.following import Follower
 from cohsets._analysis.plan import Plan
 from cohsets._analysis.search import Search
@@ -52,6 +58,7 @@ def track(plan: Plan, runner: Runner) -> xr.Dataset:
 
     events, known = follower.linker.finish(), [v for v in losses.values() if np.isfinite(v).all()]
     doubt_losses(plan, np.mean(known, axis=0) if known else overview.lost)
+    doubt_convergence(plan, overview.piled)
     doubt_windows(plan, [start for start, lost in losses.items() if np.isnan(lost).any()])
     # Where windows overlap by half, a set that only one of them saw was marginal.
     overlapping = plan.window >= 2 * np.diff(plan.times).max()

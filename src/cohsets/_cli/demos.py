@@ -4,7 +4,7 @@ from typing import Any
 
 _PLAIN = {"diffusion": 0, "match": "measure"}  # as in the paper
 _PAPER_2D = {"boxes": (120, 60), "start": 0, "duration": 10, "lead": 40, "window": 80}
-_PAPER_1D = {"start": 0, "duration": 6, "lead": 10, "window": 20, "method": "oseledets"} | _PLAIN
+_PAPER_1D = {"start": 0, "duration": 6, "lead": 10, "window": 20} | _PLAIN
 
 _PRINTED = {"boxes": (60, 30), "points_per_box": 36, "time_step": 0.02, "step": 10, "sets": 2}
 
@@ -20,7 +20,7 @@ DEMOS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "periodic-maps": ("periodic_maps", {}, _PAPER_1D | {"boxes": 120}),
     "aperiodic-maps": ("aperiodic_maps", {}, _PAPER_1D | {"boxes": 100}),
     "travelling-wave": ("travelling_wave", {}, {"duration": 40}),
-    "lorenz-wave": ("lorenz_wave", {}, {"duration": 20, "min_compactness": 0.7}),
+    "lorenz-wave": ("lorenz_wave", {}, {"duration": 8}),
     "double-gyre": ("double_gyre", {}, {"duration": 10}),
     "rotating-double-gyre": ("rotating_double_gyre", {}, {"duration": 1}),
     "bickley-jet": ("bickley_jet", {}, {"duration": 40, "boxes": (200, 60)}),

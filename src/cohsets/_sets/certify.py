@@ -7,18 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
-from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import from_offsets, to_offsets
+from cohsets._geometry.patch import from_offsets
 from cohsets._sets.candidate import Candidate
+from cohsets._sets.control import control
 from cohsets._sets.core import Curve, cores
 from cohsets._sets.levels import shares_kept
 from cohsets._sets.stepping import FlowMaps
 
 _FRESH_POINTS = 1024  # a standard error of 0.008 on a share of 0.95
 _TRACERS = 384
-_CONTROLS, _CONTROL_POINTS = 8, 24
 _LOOKS = 24  # times at which a core's roundness is measured, at least
 
 
@@ -61,17 +58,16 @@ class Certifier:
         patch, step, times = candidate.patch, float(candidate.step), self.maps.times
         fresh, count = self.maps.at(step, fresh=True), len(candidate.score)
         boxes = np.flatnonzero(candidate.levels[0] < count)
-        within, picks, balls = _random(len(patch.shape), self.seed)
+        within, picks = _random(len(patch.shape), self.seed)
         offsets = patch.lattice.centres[:, boxes[(picks * len(boxes)).astype(int)]] + within
         points = from_offsets(patch.domain, offsets * patch.sides[:, None], patch.centres[0])
         radius, centre = candidate.radius(level), candidate.centre(level)
-        paths = fresh(np.hstack([points, from_offsets(patch.domain, radius * balls, centre)]))
-        paths, others = (part.copy() for part in np.split(paths, [_FRESH_POINTS], axis=2))
+        paths = fresh(points)
         visits = patch.boxes(patch.offsets(paths))
         curves = self._cores(candidate, level, step)
         return Certificate(
             shares_kept(candidate.levels, visits, self.origin, count)[0],
-            control_share(patch.domain, others, radius),
+            control(patch.domain, fresh, centre, radius, self.seed + 1),
             np.concatenate([paths[..., :0], *(path for path, _, _ in curves)], 2, dtype=np.float32),
             np.cumsum([path.shape[2] for path, _, _ in curves], dtype=int),
             np.reshape([areas for _, areas, _ in curves], (-1, len(times))),
@@ -97,53 +93,8 @@ class Certifier:
 
 
 @functools.lru_cache(maxsize=8)
-def _random(ndim: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Places within a box, a share of the way through a list of boxes for each, and the points
-    of unit balls whose centres are one or two radii from the origin."""
+def _random(ndim: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Places within a box, and for each a share of the way through a list of boxes."""
     random = np.random.default_rng(seed)
-
-    def ball(count: int, inner: float, outer: float) -> np.ndarray:
-        ways = random.normal(size=(ndim, count))
-        radii = random.uniform(inner**ndim, outer**ndim, count) ** (1 / ndim)
-        return np.asarray(ways * radii / np.linalg.norm(ways, axis=0))
-
-    picks = (random.random() + np.arange(_FRESH_POINTS) * (5**0.5 - 1) / 2) % 1
-    half = ball(_CONTROLS * _CONTROL_POINTS // 2, 0, 1)
-    balls = np.stack([half, -half], axis=2).reshape(ndim, -1)  # so that each is centred
-    balls += ball(_CONTROLS, 1, 2).repeat(_CONTROL_POINTS, axis=1)
-    return random.uniform(-0.5, 0.5, (ndim, _FRESH_POINTS)), picks, balls
-
-
-def controls(
-    domain: Domain, flow_map: FlowMap, centre: np.ndarray, radius: float, seed: int
-) -> np.ndarray:
-    """The `control` of a set with this centre and radius, at each time."""
-    points = from_offsets(domain, radius * _random(domain.ndim, seed)[2], centre)
-    return control_share(domain, flow_map(points), radius)
-
-
-def control_share(domain: Domain, paths: np.ndarray, radius: float) -> np.ndarray:
-    """By time, the share of each ball's points that are within `radius` of their own mean."""
-    balls = paths.reshape(*paths.shape[:2], _CONTROLS, -1).swapaxes(1, 2)
-    balls = balls.reshape(-1, domain.ndim, _CONTROL_POINTS)
-    present = np.isfinite(balls[:, 0]).argmax(axis=1)
-    offsets = to_offsets(domain, balls, balls[np.arange(len(balls)), :, present])
-    near = _near_their_mean(offsets, radius).reshape(len(paths), -1).sum(axis=1)
-    return np.asarray(np.minimum(near / near[0], 1) if near[0] else near * np.nan)
-
-
-@jit
-def _near_their_mean(offsets: np.ndarray, radius: float) -> np.ndarray:
-    near = np.zeros(len(offsets))
-    for ball in range(len(offsets)):
-        squares = np.zeros(offsets.shape[2])
-        for along in offsets[ball]:
-            total, present = 0.0, 0
-            for x in along:
-                if not np.isnan(x):
-                    total, present = total + x, present + 1
-            for point, x in enumerate(along):
-                squares[point] += (x - total / max(present, 1)) ** 2
-        for square in squares:
-            near[ball] += square <= radius**2
-    return near
+    picks = (random.random() + np.arange(_FRESH_POINTS) * (5**0.5 - 1) / 2) % 1  # even throughout
+    return random.uniform(-0.5, 0.5, (ndim, _FRESH_POINTS)), picks

@@ -6,6 +6,7 @@ around the set (Froyland and Junge 2018), weighted by mass (Froyland and Kwok 20
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,7 +25,9 @@ _TWINS = np.array([[0.5, 0.5 + _NUDGE, 0.5], [0.5, 0.5, 0.5 + _NUDGE]])
 _RADII = np.array([0.98, 0.91, 0.84, 0.77, 0.7])  # of the meshed set's, to try
 _MESHES = 3  # each around a set of the least radius that the last one tried
 _HARMONICS = 12  # a level curve's finer wiggles are the mesh's, and shear would lengthen them
-_VERTICES, _MOST_VERTICES = 128, 1000
+_VERTICES, _MOST_VERTICES = 128, 2000
+_VERTICES_PER_CONTRAST = 24  # shear folds the straight edges of a polygon that has fewer
+_WAVES = np.fft.fftfreq(2 * _HARMONICS + 1, 1 / (2 * _HARMONICS + 1))
 _LONGEST_EDGE = 1 / 40  # of the length
 
 Curve = tuple[np.ndarray, np.ndarray, float]
@@ -34,7 +37,8 @@ Curve = tuple[np.ndarray, np.ndarray, float]
 def level_curves(
     flow_map: FlowMap, candidate: Candidate, level: int
 ) -> Callable[[float], np.ndarray | None]:
-    """A function that gives the level curve (axes, vertices) that holds a given area."""
+    """A function that gives the level curve that holds a given area, as the Fourier coefficients
+    of its offsets x + iy."""
     patch, radius, inside = candidate.patch, candidate.radius(level), candidate.offsets(level)
     side, margin = radius / constants.MESH_PER_RADIUS, constants.MARGIN * radius
     reach = np.abs(inside).max(axis=1) + margin + side
@@ -55,10 +59,8 @@ def level_curves(
             return None
         along = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
         even = np.interp(np.arange(_VERTICES) * along[-1] / _VERTICES, along, line @ (1, 1j))
-        spectrum = np.fft.fft(even)
-        spectrum[_HARMONICS + 1 : -_HARMONICS] = 0
-        smooth = np.fft.ifft(spectrum)[:: 1 if abs(spectrum[1]) > abs(spectrum[-1]) else -1]
-        return from_offsets(patch.domain, np.array([smooth.real, smooth.imag]), patch.centres[0])
+        spectrum = np.fft.fft(even)[_WAVES.astype(int)] / _VERTICES
+        return spectrum if abs(spectrum[1]) > abs(spectrum[-1]) else np.roll(spectrum[::-1], 1)
 
     return curve
 
@@ -70,12 +72,13 @@ def cores(
 
     They are carried by `often`, which has times enough to see a curve at its worst.
     """
-    domain, measure = candidate.patch.domain, candidate.measure[0]
+    measure, wanted = candidate.measure[0], _VERTICES_PER_CONTRAST * candidate.figures[2, level]
+    vertices = int(min(max(wanted, _VERTICES), _MOST_VERTICES / 2))
     most, area = measure[level], measure[level]
 
     def tried(curve: Callable[[float], np.ndarray | None], size: float) -> Curve | None:
-        points = curve(size)
-        found = None if points is None else carried_curve(domain, often, points)
+        spectrum = curve(size)
+        found = None if spectrum is None else _carried(candidate.patch, often, spectrum, vertices)
         return found if found is not None and found[1][0] <= most else None
 
     for _ in range(_MESHES):
@@ -89,9 +92,10 @@ def cores(
     return []
 
 
-def carried_curve(domain: Domain, flow_map: FlowMap, points: np.ndarray) -> Curve | None:
+def _carried(patch: Patch, flow_map: FlowMap, spectrum: np.ndarray, vertices: int) -> Curve | None:
     """With points added where it stretches. None unless it stays round."""
-    paths = flow_map(points)
+    domain, turns = patch.domain, np.arange(vertices) / vertices
+    paths = flow_map(from_offsets(domain, _on_curve(spectrum, turns), patch.centres[0]))
     while paths.shape[2] <= _MOST_VERTICES:
         # Any vertex will do as the centre of an equal-area chart, since a round curve is small.
         offsets = project(paths, paths[:, :, 0].copy(), domain.periods, domain.spherical)
@@ -104,11 +108,23 @@ def carried_curve(domain: Domain, flow_map: FlowMap, points: np.ndarray) -> Curv
             return paths, areas, roundness
         edge = np.repeat(np.arange(len(pieces)), pieces - 1)
         part = (np.arange(len(edge)) - np.searchsorted(edge, edge) + 1) / pieces[edge]
-        start = offsets[0]
-        added = start[:, edge] * (1 - part) + start[:, (edge + 1) % len(pieces)] * part
-        added = flow_map(from_offsets(domain, added, paths[0, :, 0].copy()))
-        paths = np.insert(paths, edge + 1, added, axis=2)
+        added = turns[edge] + part * np.diff(turns, append=1)[edge]
+        more = flow_map(from_offsets(domain, _on_curve(spectrum, added), patch.centres[0]))
+        paths, turns = np.insert(paths, edge + 1, more, axis=2), np.insert(turns, edge + 1, added)
     return None
+
+
+@jit
+def _on_curve(spectrum: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    offsets = np.empty((2, len(turns)))
+    for k, turn in enumerate(turns):
+        unit = complex(math.cos(2 * math.pi * turn), math.sin(2 * math.pi * turn))
+        total, wave = spectrum[0], unit
+        for harmonic in range(1, _HARMONICS + 1):
+            total += spectrum[harmonic] * wave + spectrum[-harmonic] * wave.conjugate()
+            wave *= unit
+        offsets[0, k], offsets[1, k] = total.real, total.imag
+    return offsets
 
 
 @jit

@@ -19,7 +19,8 @@ class Criteria:
     """The boundary of a ball of its size over its own boundary, at the worst time."""
     contrast: float = 2.0
     """How much more a blob on its boundary is spread (the harmonic mean) than the set as a whole.
-    In calm, rigidly moving or uniformly sheared fluid it is 1, and no patch is special."""
+    In calm, rigidly moving or uniformly sheared fluid it is 1, and no patch is special. It is no
+    more than the times as much fluid that balls of its size beside it lose."""
 
     def attainment(self, figures: np.ndarray) -> np.ndarray:
         """By level: 1 if the figures (a row for each criterion) meet all, and less the more they

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,12 +15,15 @@ from cohsets._operators.local import leading_function, local_operator
 from cohsets._runtime.threads import cached_property, thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
+from cohsets._sets.control import control
 from cohsets._sets.criteria import STANDARD
 from cohsets._sets.levels import level_sets
 from cohsets._sets.propose import Proposal
 from cohsets._sets.stepping import FlowMaps
 
 _MOST_ROUNDS = 8  # enough for a ball to grow eightfold
+_FINE_ROUNDS = 3
+_LEAST_LOSS = 0.01  # the boxes on an edge lose this much, and noise must not make it less
 _ROUGH_LEGS = 3
 _BATCH = 16  # proposals that settle side by side; later ones that lie in their sets are skipped
 
@@ -70,10 +74,7 @@ class Resolver:
             if candidate.standing < constants.HOPELESS:
                 break
             earlier, proposal = proposal, candidate.as_proposal(candidate.best)
-            shift = candidate.patch.offsets(proposal.centre[None, :, None]).ravel()
-            moved = math.hypot(*shift * ~candidate.patch.wraps)
-            change = max(abs(proposal.radius - earlier.radius), moved) / proposal.radius
-            if change < constants.SETTLED or proposal.radius < self.spacing:
+            if _settled(candidate, earlier, proposal) or proposal.radius < self.spacing:
                 break
         if best and best.standing >= constants.TOLERATED:
             # Boxes half way to the final ones undo most large patches, at a tenth of the cost.
@@ -81,14 +82,26 @@ class Resolver:
             if (fine := self._fine_side(proposal)) < rough / 2:
                 side = math.sqrt(rough * fine)
                 best = self._solved(proposal, flow_map, step, side, within, judged)
+                best = best and _against_control(best, flow_map)
         return best and best.sketch()
 
     def refine(self, sketch: Candidate) -> Candidate | None:
-        return self.resolve(sketch.as_proposal(sketch.best), float(sketch.step))
+        """On fine boxes, and again while that moves it and does it no harm."""
+        best, earlier = None, sketch.as_proposal(sketch.best)
+        for _ in range(_FINE_ROUNDS):
+            candidate = self.resolve(earlier, float(sketch.step))
+            if candidate is None or (best is not None and candidate.standing < best.standing):
+                break
+            best, proposal = candidate, candidate.as_proposal(candidate.best)
+            if best.standing < constants.HOPELESS or _settled(best, earlier, proposal):
+                break
+            earlier = proposal
+        return best
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
-        side = self._fine_side(proposal)
-        return self._solved(proposal, self.maps.at(step), step, side, self.within, self.judged)
+        flow_map, side = self.maps.at(step), self._fine_side(proposal)
+        candidate = self._solved(proposal, flow_map, step, side, self.within, self.judged)
+        return candidate and _against_control(candidate, flow_map)
 
     def _fine_side(self, proposal: Proposal) -> float:
         """The lattice's, within limits. What only coarse boxes made compact falls apart on it."""
@@ -129,6 +142,25 @@ class Resolver:
         iterations = math.ceil(1.5 * radius / side) + 2  # each spreads a function by a box or two
         functions = leading_function(operator, inner, self.diffusion, constants.FILLED, iterations)
         return level_sets(operator, functions, self.diffusion, self.match, judged, step)
+
+
+def _settled(candidate: Candidate, before: Proposal, after: Proposal) -> bool:
+    shift = candidate.patch.offsets(after.centre[None, :, None]).ravel() * ~candidate.patch.wraps
+    return math.hypot(after.radius - before.radius, *shift) < constants.SETTLED * after.radius
+
+
+def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:
+    """Its contrast is no more than the times as much that balls beside it lose.
+
+    Where the stirring is finer than the boxes it acts as a diffusion. Every large patch is then
+    compact and stretched along its edge, and keeps its fluid as well as any other.
+    """
+    level, figures = candidate.best, candidate.figures.copy()
+    place = candidate.centre(level), candidate.radius(level)
+    theirs = 1 - control(candidate.patch.domain, flow_map, *place, seed=0)[1:, None]
+    ratios = np.fmax.reduce(theirs / np.maximum(1 - candidate.coherence[1:], _LEAST_LOSS))
+    figures[2] = np.fmin(figures[2], np.maximum(ratios, 1))
+    return dataclasses.replace(candidate, figures=figures)
 
 
 def _side(proposal: Proposal, boxes: float) -> float:

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from flows import vortex_flow
+from scipy import sparse, special
+
+import cohsets as cs
+from cohsets._geometry.patch import Patch
+from cohsets._geometry.sampling import Sampling
+from cohsets._operators.diffusion import diffusion_matrix
+from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strain
+from cohsets._operators.local import leading_function, local_operator
+
+
+def test_the_leading_function_is_that_of_the_dense_operator():
+    flow, times = vortex_flow(), np.array([0, 2, 5.0])
+    patch = Patch.around(flow._domain, np.array([1.4, 1.5]), [1.1, 0.9], 0.12)
+    seeds, inner = (patch.near(np.zeros((2, 1)), radius) for radius in (0.75, 0.4))
+    within = Sampling.checked(2, 9, "midpoint").offsets
+    operator = local_operator(flow._flow_map(times, 0.1, "float64"), patch, seeds, inner, within)
+    assert operator.patch.centres[-1] - operator.patch.centres[0] == pytest.approx(
+        [0.2, 0], abs=0.2
+    )
+
+    legs, size, total = operator.legs, patch.size, 0
+    blur = diffusion_matrix(cs.Grid([(0, 1)] * 2, patch.shape, periodic=True), 0.125).toarray()
+    for k in range(2):
+        own = slice(*legs.offsets[k : k + 2])
+        entries = legs.shares[own], (legs.targets[own], legs.sources[own])
+        matrix = blur @ sparse.coo_array(entries, (size, size)).toarray()
+        weighted = (matrix @ blur)[:, seeds] / np.sqrt(np.maximum(matrix.sum(axis=1), 0.5))[:, None]
+        total = total + weighted.T @ weighted
+    vector = np.zeros(size)
+    vector[seeds] = np.abs(np.linalg.eigh(total)[1][:, -1])
+    ours = leading_function(operator, inner, 0.125, 0.5, 30)[0]
+    assert ours == pytest.approx(blur @ vector / vector.max(), abs=1e-4)
+
+
+def test_the_dynamic_laplacian_of_a_shear_has_a_slanted_bessel_function():
+    """With a constant tensor H, the operator is the Laplacian in the coordinates H^(-1/2) x."""
+    shears = np.array([[[1, shear], [0, 1.0]] for shear in (0, 1, 2)])
+    tensor = np.mean([np.linalg.inv(f.T @ f) for f in shears], axis=0)
+    places = np.indices((90, 60)).reshape(2, -1) - np.array([[44.5], [29.5]])
+    distance = np.sqrt(np.sum(places * np.linalg.solve(tensor, places), axis=0)) / 25
+    nodes = np.flatnonzero(distance < 1)
+    twins = (places[:, nodes, None] + 0.01 * np.array([[0, 1, 0], [0, 0, 1]])[:, None]).reshape(
+        2, -1
+    )
+    strain = mean_inverse_strain(shears @ twins, 1e4)
+    assert strain[0] == pytest.approx(tensor[[0, 0, 1], [0, 1, 1]])
+    function = first_eigenfunction(strain, nodes, 90, 60)[nodes]
+    assert function == pytest.approx(special.j0(2.405 * distance[nodes] / 1.015), abs=0.03)
