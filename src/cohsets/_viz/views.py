@@ -214,7 +214,8 @@ class FlatView(MapView):
         return shapes
 
     def mask(self, shape: BaseGeometry) -> np.ndarray:
-        return self.project(shapely.get_parts(shape))
+        parts = self.project(shapely.get_parts(shape))
+        return parts[shapely.intersects(parts, shapely.box(*self.reach))]
 
     def _scale(self, low: float, high: float) -> tuple[float, str]:
         middle = float(np.clip((low + high) / 2, -89, 89))
