@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -20,7 +21,9 @@ import cohsets as cs
 HERE = Path(__file__).parent
 DAY = 86400.0
 REGION = (-4, 6, -34, -28)
-COHSETS = [sys.executable, "-m", "cohsets"]
+_INSTALLED = Path(sys.executable).with_name("cohsets")
+COHSETS = [_INSTALLED] if _INSTALLED.exists() else [sys.executable, "-m", "cohsets"]
+TRACK_REGION = (140.0, 180.0, 15.0, 40.0)
 Figures = dict[str, Any]
 
 
@@ -80,6 +83,19 @@ class Finished:
     megabytes: float
     output: str
 
+    def said(self, heading: str) -> str:
+        """The rest of the command's line that starts with this word and a colon."""
+        return re.search(rf"{heading}: (.*)", self.output)[1]
+
+    def estimated_seconds(self) -> float:
+        count, unit = re.search(r"about (\S+) (second|minute|hour)", self.said("Estimate")).groups()
+        return float(count) * {"second": 1, "minute": 60, "hour": 3600}[unit]
+
+    def stages(self) -> str:
+        """The seconds of each, from a run with COHSETS_DEBUG set."""
+        stages = re.findall(r"Stage (\w+): (\S+) s", self.output)
+        return ", ".join(f"{name} {float(took):.1f}" for name, took in stages)
+
 
 def process(command: Sequence[Any], **environment: str) -> Finished:
     """Run a command to its end, and measure it."""
@@ -97,17 +113,32 @@ def process(command: Sequence[Any], **environment: str) -> Finished:
     return Finished(float(elapsed), int(kilobytes) / 1024, output)
 
 
+class MissingData(Exception):
+    """A benchmark needs real data that are not here."""
+
+
+@dataclass
 class Bench:
-    def __init__(self, folder: Path, repeats: int) -> None:
-        self.folder, self.repeats = folder, repeats
-        self.peer_python = os.environ["COHSETS_PEER_PYTHON"]
+    folder: Path
+    repeats: int
+    global_folder: Path | None = None
+    track_region: Sequence[float] = TRACK_REGION
+
+    @property
+    def peer_python(self) -> str:
+        return os.environ["COHSETS_PEER_PYTHON"]
+
+    def data(self, name: str) -> Path:
+        if not (path := Path(os.environ["COHSETS_TEST_DATA"]) / name).exists():
+            raise MissingData(f"{name} is not in COHSETS_TEST_DATA")
+        return path
 
     @cached_property
     def agulhas(self) -> Path:
-        path = Path(os.environ["COHSETS_TEST_DATA"]) / "agulhas_2006.nc"
-        if path.exists():
-            return path
-        print("  (agulhas_2006.nc is not in COHSETS_TEST_DATA: using generated eddies instead)")
+        try:
+            return self.data("agulhas_2006.nc")
+        except MissingData as missing:
+            print(f"  ({missing}: using generated eddies instead)")
         axes = np.linspace(-12, 29, 165), np.linspace(-45, -19, 105), 7.0 * np.arange(14)
         return eddy_field(self.folder / "eddies.nc", *axes, size=2)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from lavd import lavd
 from numbacs.integration import flowmap
 from numbalsoda import lsoda_sig
 from ocean import ocean
@@ -42,7 +43,7 @@ def kernel_cca(pairs: np.ndarray, bandwidth: float, clusters: int) -> np.ndarray
     return KMeans(clusters, fixed_seed=13).fit(vectors).fetch_model().transform(vectors)
 
 
-WORK = {"cylinder": cylinder, "ocean": ocean, "kernel_cca": kernel_cca}
+WORK = {"cylinder": cylinder, "ocean": ocean, "kernel_cca": kernel_cca, "lavd": lavd}
 
 for line in sys.stdin:
     name, path, settings = json.loads(line)

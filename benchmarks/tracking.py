@@ -1,0 +1,75 @@
+"""`track` on real altimetry: the cost of a window, how steady tracks are, and what they follow."""
+
+import time
+
+import numpy as np
+import pandas as pd
+from common import Bench, Figures, seconds
+from eddies import PACIFIC, Snapshot, height_eddies, share, within
+
+import cohsets as cs
+
+WINDOW, STEP = pd.Timedelta(days=28), pd.Timedelta(days=7)
+
+
+def _steadiness(table: pd.DataFrame) -> Figures:
+    tracks = table.sort_values("time").groupby("set")
+    factors = (table.area / tracks.area.shift()).dropna()
+    return {
+        "tracks": tracks.ngroups,
+        "reports": table.time.nunique(),
+        "mean length of a track, reports": float(tracks.size().mean()),
+        "steps that change area by over a quarter": share((factors - 1).abs() > 0.25),
+        "largest change, times": float(np.maximum(factors, 1 / factors).max()),
+    }
+
+
+def _followed(bench: Bench, result: cs.Result) -> Figures:
+    """Chelton's eddies that last the whole record and stay in the region, on the dates reported.
+
+    A break is a change of the track that holds an eddy's centre; dates with none are passed over.
+    """
+    atlas = height_eddies(bench)
+    stays = within(atlas, bench.track_region).groupby(atlas.track).transform("all")
+    atlas = atlas[atlas.throughout & stays & atlas.date.isin(result.to_xarray().time.values)]
+    if atlas.empty:
+        return {"Chelton's 77-day eddies": 0}
+    holders = [Snapshot(result, date).holding(own).set for date, own in atlas.groupby("date")]
+    table = atlas.assign(set=pd.concat(holders)).pivot(index="date", columns="track", values="set")
+    held, breaks = table.notna().mean(), (table.ffill().diff().abs() > 0).sum()
+    followed = held >= 0.5
+    return {
+        "Chelton's 77-day eddies": len(held),
+        "in a set on some date": share(held > 0),
+        "followed: in a set on half the dates or more": share(followed),
+        "in a set on every date": share(held == 1),
+        "in one track on every date": share((held == 1) & (breaks == 0)),
+        "followed ones that have no break": share(breaks[followed] == 0),
+        "breaks per followed eddy": float(breaks[followed].mean()),
+    }
+
+
+def track(bench: Bench) -> Figures:
+    """`find` is timed on the first, middle and last window, with its default times of report."""
+    path, region = bench.data(PACIFIC.file), bench.track_region
+    west, _, south, _ = region
+    corner = (west, west + 3, south, south + 3)
+    cs.track(path, window=WINDOW, step=STEP, region=corner, duration=WINDOW + STEP)
+    began = time.perf_counter()
+    result = cs.track(path, window=WINDOW, step=STEP, region=region)
+    took, starts = time.perf_counter() - began, result.to_xarray().window_start.values
+    finding = np.mean(
+        [
+            seconds(lambda t=t: cs.find(path, start=t, duration=WINDOW, region=region))
+            for t in starts[[0, len(starts) // 2, -1]]
+        ]
+    )
+    return {
+        "region": ", ".join(f"{edge:g}" for edge in region),
+        "windows": len(starts),
+        "track: s per window": took / len(starts),
+        "find: s": float(finding),
+        "track over find (at most 1.2)": float(took / len(starts) / finding),
+        **_steadiness(result.to_dataframe()),
+        **_followed(bench, result),
+    }
