@@ -1,56 +1,67 @@
 """How good the sets are, beside how long they take."""
 
+import itertools
 import time
 
 import numpy as np
 from common import DAY, REGION, Bench, Figures, seconds
+from drifters import bickley_paths, bickley_tracks
 from scipy.spatial import KDTree
 
 import cohsets as cs
 
 PARTICLES = 3000
+BANDWIDTHS = (0.5, 0.7, 1.0)
+CLUSTERS = (8, 9)
+_VORTEX = 0.12  # most of the domain that one covers; the seas beside the jet have 0.3 each
 
 
 def against_deeptime(bench: Bench) -> Figures:
-    """The Bickley jet's vortices. Fresh points take the label of the nearest box or particle."""
-    flow, rng = cs.systems.bickley_jet(), np.random.default_rng(0)
-    low, high = np.transpose(flow.bounds)
+    """The Bickley jet's vortices, from the very same pairs of positions at days 0 and 40.
 
-    def paths(count: int) -> np.ndarray:
-        return flow.advect(rng.uniform(low, high, (count, 2)), (0, 40), time_step=0.05)
+    Each side labels the tracks, and fresh points take the label of the nearest track. Kernel CCA
+    labels everything, so its vortices are its best six clusters that are small and do not go all
+    round. It is run with several settings, and scored by the one that retains most in all.
+    """
+    flow, ends = cs.systems.bickley_jet(), np.array([0.0, 40.0])
+    pairs, fresh = bickley_paths(PARTICLES, ends), bickley_paths(100_000, ends, seed=1)
+    seamless, angle = flow._domain.embed, np.exp(2j * np.pi * fresh[0, :, 0] / flow.bounds[0][1])
+    nearest = [KDTree(seamless(pairs[k])).query(seamless(fresh[k]))[1] for k in (0, 1)]
 
-    def seamless(points: np.ndarray) -> np.ndarray:
-        return flow._domain.embed(points)
-
-    fresh = paths(100_000)
-
-    def scored(name: str, places: np.ndarray, labels: np.ndarray, took: float) -> Figures:
-        before, after = (
-            labels[k][KDTree(seamless(places[k])).query(seamless(fresh[k]))[1]] for k in (0, 1)
-        )
-        # Kernel CCA labels everything; its vortices are the clusters that do not go all round.
-        angle = np.exp(2j * np.pi * fresh[0, :, 0] / high[0])
-        vortices = [n for n in np.unique(before) if n and abs(angle[before == n].mean()) > 0.8]
-        retained = [(after[before == n] == n).mean() for n in vortices]
-        return {
-            f"{name}: s": took,
-            f"{name}: vortices": len(vortices),
-            f"{name}: their share of the domain": float(np.isin(before, vortices).mean()),
-            f"{name}: mean share retained": float(np.mean(retained)),
+    def scored(labels: np.ndarray) -> tuple[float, Figures]:
+        before, after = (labels[tracks] for tracks in nearest)
+        own = {n: before == n for n in np.unique(before) if n}
+        retained = {
+            n: (after[inside] == n).mean()
+            for n, inside in own.items()
+            if abs(angle[inside].mean()) > 0.8 and inside.mean() < _VORTEX
+        }
+        best = sorted(retained, key=retained.get)[-6:]
+        return sum(retained[n] for n in best), {
+            "vortices": len(best),
+            "their share of the domain": float(np.isin(before, best).mean()),
+            "mean share retained": float(np.mean([retained[n] for n in best])),
         }
 
-    options = {"duration": 40, "step": 40, "boxes": (200, 60)}
-    cs.find(flow, **options, points_per_box=16)
+    cs.find(bickley_tracks(ends, pairs[:, :800]), duration=40)
     began = time.perf_counter()
-    label = cs.find(flow, **options).to_xarray().label
-    took = time.perf_counter() - began
-    cells = np.stack(np.meshgrid(label.x, label.y), axis=-1).reshape(-1, 2)
-    ours = scored("cohsets", np.array([cells, cells]), label.values.reshape(2, -1), took)
+    data = cs.find(bickley_tracks(ends, pairs), duration=40).to_xarray()
+    took, labels = time.perf_counter() - began, np.zeros(PARTICLES, int)
+    labels[data.member_track.values.astype(int)] = data.member_set
+    ours = {"s": took} | scored(labels)[1]
 
-    pairs = paths(PARTICLES)
     bench.peer("kernel_cca", seamless(pairs[:, :100]), bandwidth=0.7, clusters=9)
-    took, clusters = bench.peer("kernel_cca", seamless(pairs), bandwidth=0.7, clusters=9)
-    return ours | scored("deeptime", pairs, np.array([clusters + 1] * 2), took)
+    trials = []
+    for bandwidth, count in itertools.product(BANDWIDTHS, CLUSTERS):
+        took, clusters = bench.peer(
+            "kernel_cca", seamless(pairs), bandwidth=bandwidth, clusters=count
+        )
+        merit, figures = scored(clusters + 1)
+        trials.append(
+            (merit, {"s": took, "bandwidth, clusters": f"{bandwidth}, {count}"} | figures)
+        )
+    sides = {"cohsets": ours, "deeptime": max(trials, key=lambda trial: trial[0])[1]}
+    return {f"{side}: {name}": value for side in sides for name, value in sides[side].items()}
 
 
 def short_step_products(bench: Bench) -> Figures:

@@ -14,8 +14,10 @@ from cohsets._drifters.sample import TrackSample, spans
 from cohsets._drifters.votes import Voters, share
 from cohsets._runtime.threads import thread_map
 
-_BLOBS = 32
-_SIZE_STEP = 1.3  # groups whose sizes are this close share their controls
+_BLOBS = 20
+_BESIDE = 10  # of them; the rest are anywhere
+_DISC = 4.0  # the looseness of a disc at rest; a group has less only by the luck of its gaps
+_RIM = 3.5  # tracks round a disc, over the root of those inside
 _FOUND_AGAIN = 1 / 3  # Jaccard's index of two equal groups that share half their tracks
 _TURNOUT = 1 - 1 / FOLDS
 
@@ -27,9 +29,12 @@ class Checks:
     retained: np.ndarray
     """By snapshot: the share of them that were inside when last seen."""
     control: np.ndarray
-    """The same for round groups of the set's size, placed at random."""
+    """The same for round groups of the set's size, placed at random, half of them beside it."""
     contrast: float
-    """The looseness of the median control over the set's own."""
+    """A geometric mean, two to one, of how much longer the boundaries of the controls beside it
+    are than its own, and of `parting`. Each is 1 in calm water; the second is the noisier."""
+    parting: float
+    """The factor by which neighbours on either side of its boundary move apart."""
     stability: float
     """The mean of Jaccard's index with the sets found after a fifth of the tracks are taken out."""
 
@@ -53,6 +58,8 @@ def check(sample: TrackSample, found: Proposals, seed: int) -> list[Checks]:
     size, rng = len(sample), np.random.default_rng(seed)
     fold = rng.permutation(size) % FOLDS
     groups = [group.members for group in found.groups]
+    if not groups:
+        return []
 
     def again(held: int) -> tuple[sparse.csc_array, np.ndarray]:
         rest = np.flatnonzero(fold != held)
@@ -63,48 +70,62 @@ def check(sample: TrackSample, found: Proposals, seed: int) -> list[Checks]:
         return indicators([others[k] for k in best], size), likeness.max(axis=1)
 
     refound, likeness = zip(*thread_map(again, range(FOLDS)), strict=True)
-    sizes = np.log([found.mass[group].sum() for group in groups]) / np.log(_SIZE_STEP)
-    steps, step_of = np.unique(sizes.round(), return_inverse=True)
-    blobs = _blobs(sample, _SIZE_STEP**steps, rng)
+    blobs = _blobs(sample, groups, rng)
     started, kept = _follow(sample, fold, list(refound), blobs)
-    count = len(groups)
-    with np.errstate(invalid="ignore"):
-        retained = kept[:, :count] / started[:count]
-        pooled = [
-            c[..., count:].reshape(*c.shape[:-1], -1, _BLOBS).sum(-1) for c in (kept, started)
-        ]
-        control = pooled[0] / pooled[1]
-    loose = [np.median(_looseness(found, b)) for b in np.split(blobs, len(steps), axis=1)]
-    return [
-        Checks(
-            int(started[k]),
-            retained[:, k],
-            control[:, step],
-            loose[step] / group.looseness,
-            stability,
-        )
-        for k, (group, step, stability) in enumerate(
-            zip(found.groups, step_of, np.mean(likeness, axis=0), strict=True)
-        )
-    ]
+    checks, stability = [], np.mean(likeness, axis=0)
+    for k, group in enumerate(found.groups):
+        controls = len(groups) + k * _BLOBS + np.arange(_BLOBS)
+        with np.errstate(invalid="ignore"):
+            retained = kept[:, k] / started[k]
+            control = kept[:, controls].sum(axis=1) / started[controls].sum()
+        looser = _looseness(found, blobs[:, controls[:_BESIDE] - len(groups)]) / max(group.looseness, _DISC)
+        # Calm water beside a vortex is stirred on one side, so the calmer sides are judged.
+        contrast, parting = (np.quantile(each, 0.25) for each in (looser, _parting(sample, groups[k])))
+        contrast = np.cbrt(contrast**2 * parting)
+        checks.append(Checks(int(started[k]), retained, control, contrast, parting, stability[k]))
+    return checks
 
 
 def _looseness(found: Proposals, blobs: np.ndarray) -> np.ndarray:
-    return np.asarray((blobs * (found.stiffness @ blobs)).sum(axis=0) / np.sqrt(found.mass @ blobs))
+    cuts = (blobs * (found.stiffness @ blobs)).sum(axis=0)
+    return np.asarray(cuts / np.sqrt(found.mass @ blobs).clip(1e-300))
 
 
-def _blobs(sample: TrackSample, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Columns of booleans: for each size, the tracks nearest to some tracks at the start."""
+def _parting(sample: TrackSample, members: np.ndarray) -> np.ndarray:
+    """For neighbours on either side of the boundary: their greatest distance over their first."""
+    first = int(np.argmax(sample.present[:, members].mean(axis=1) >= 1 / 3))
+    seen, own = sample.present[first], np.isin(np.arange(len(sample)), members)
+    inner, outer = np.flatnonzero(seen & own), np.flatnonzero(seen & ~own)
+    if not (len(inner) and len(outer)):
+        return np.ones(1)
+    places = sample.domain.embed(sample.positions[first])
+    apart, nearest = KDTree(places[inner]).query(places[outer])
+    rim = np.argsort(apart)[: round(_RIM * np.sqrt(len(inner)))]
+    paths = sample.positions[first:]
+    steps = sample.domain.displacement(paths[:, inner[nearest[rim]]], paths[:, outer[rim]])
+    distances = np.linalg.norm(steps, axis=-1) + 1e-300
+    return np.asarray(np.nanmax(distances, axis=0) / distances[0])
+
+
+def _blobs(sample: TrackSample, groups: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Columns of booleans: for each group, round ones of its size, beside it and then anywhere."""
     counts = sample.present.sum(axis=1)
     first = int(np.argmax(counts >= counts.mean() / 2))
     present = np.flatnonzero(sample.present[first])
     places = sample.domain.embed(sample.positions[first, present])
-    wanted = (sizes * counts[first] / counts.mean()).round().clip(2, len(present)).astype(int)
-    centres = places[rng.choice(len(present), _BLOBS, replace=len(present) < _BLOBS)]
-    nearest = present[KDTree(places).query(centres, wanted.max())[1]]
-    blobs = np.zeros((len(sample), len(sizes), _BLOBS), bool)
-    for step, count in enumerate(wanted):
-        blobs[nearest[:, :count], step, np.arange(_BLOBS)[:, None]] = True
+    blobs = np.zeros((len(sample), len(groups), _BLOBS), bool)
+    for k, group in enumerate(groups):
+        own = np.isin(present, group)
+        size = min(max(round(len(group) * counts[first] / len(sample)), own.sum()), len(present))
+        # A group that is released later has no place yet, and any place will do for its controls.
+        beside = np.arange(len(present))
+        if own.any() and not own.all():
+            apart = KDTree(places[own]).query(places[~own])[0]
+            beside = np.flatnonzero(~own)[np.argsort(apart)[: round(_RIM * np.sqrt(size))]]
+        near = rng.choice(beside, _BESIDE, replace=len(beside) < _BESIDE)
+        for blob, centre in enumerate([*near, *rng.choice(len(present), _BLOBS - _BESIDE)]):
+            squares = ((places - places[centre]) ** 2).sum(axis=1)
+            blobs[present[np.argpartition(squares, size - 1)[:size]], k, blob] = True
     blobs, known = blobs.reshape(len(sample), -1), sample.present[first].copy()
     # A track that is seen later joins the blob in which it appears.
     for positions, seen in zip(sample.positions[first:], sample.present[first:], strict=True):

@@ -33,15 +33,17 @@ AGREEMENT = 4.0
 """Standard deviations by which a set's tracks move in step. Of a hundred groups of random walks,
 the best reaches about 2.5."""
 
+LEAST_PARTING = 1.25
+"""In calm water every patch keeps its tracks, and so do the tracks beside it: none is special."""
+
 MOST_ELONGATION = 2.0
 """A patch drawn out to four to one, or spread to four times its area, has not stayed together."""
 
 CLEAN = 0.88
 """Coherence and compactness at which a larger group takes the place of a set within it."""
 
-CRITERIA = Criteria(coherence=0.65, compactness=0.7, contrast=1.75)
-"""Lower than for boxes, since a dozen tracks give a rough outline. In fluid at rest the best of
-many groups has a contrast of up to 1.7."""
+CRITERIA = Criteria(coherence=0.65, compactness=0.7, contrast=1.9)
+"""Lower than for boxes, since a dozen tracks give a rough outline."""
 
 
 def table() -> dict[str, float]:

@@ -19,7 +19,7 @@ from cohsets._geometry.grid import Grid
 from cohsets._geometry.land import on_land
 from cohsets._geometry.patch import from_offsets, to_offsets
 
-_NODES = 40
+_NODES = 32
 _SMOOTHING = 0.4  # of the radius, over the fourth root of the number of tracks
 _SLIGHT = 0.1  # of the largest ring's area: smaller islands and holes are the noise of few tracks
 

@@ -59,6 +59,8 @@ class TrackGroup:
         if self.proposal.elongation > constants.MOST_ELONGATION:
             shown = np.ceil(100 * self.proposal.elongation) / 100
             reasons.append(f"elongation {shown:.3g} > {constants.MOST_ELONGATION:g}")
+        if checks.parting < constants.LEAST_PARTING:
+            reasons.append("calm water about it")
         if self.agreement < constants.AGREEMENT:
             reasons.append("tracks that do not move in step")
         if not checks.tested:

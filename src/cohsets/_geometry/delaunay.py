@@ -73,8 +73,10 @@ def triangulate(
     widest = np.maximum(np.median(reach[corners], axis=1), _typical(radius, reach)) * _VOID
     kept = radius <= widest
     if at_sea:
-        for side in range(3):
-            kept[kept] = ~crosses_land(points[corners[kept, side - 1]], points[corners[kept, side]])
+        ends = np.sort([corners[kept], np.roll(corners[kept], 1, axis=1)], axis=0).astype(np.int64)
+        codes, side_of = np.unique(ends[0] * len(points) + ends[1], return_inverse=True)
+        ashore = crosses_land(*(points[end] for end in np.divmod(codes, len(points))))
+        kept[kept] = ~ashore[side_of].reshape(-1, 3).any(axis=1)
     return corners[kept].astype(np.int32), metric[:, kept]
 
 

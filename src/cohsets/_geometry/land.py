@@ -40,7 +40,7 @@ def _meets(land: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray
     for arc in range(len(met)):
         x0, y0, z0 = starts[0, arc], starts[1, arc], starts[2, arc]
         dx, dy, dz = ends[0, arc] - x0, ends[1, arc] - y0, ends[2, arc] - z0
-        samples = 1 + int(2 * math.sqrt(dx * dx + dy * dy + dz * dz) / cell)
+        samples = 1 + int(math.sqrt(dx * dx + dy * dy + dz * dz) / cell)
         for sample in range(samples):
             share = (sample + 0.5) / samples
             x, y, z = x0 + share * dx, y0 + share * dy, z0 + share * dz
