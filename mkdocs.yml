@@ -19,7 +19,7 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
 nav:
   - index.md
-  - Tutorials: [eddies.md, census.md, vortex.md, own-flow.md, cocycles.md]
+  - Tutorials: [eddies.md, census.md, drifters.md, vortex.md, own-flow.md, cocycles.md]
   - Guides: [choosing.md, method.md, paper.md, scale.md]
   - Reference: [inputs.md, meshes.md, tables.md, outputs.md, pictures.md, science.md, command-line.md, api.md, performance.md]
   - contributing.md

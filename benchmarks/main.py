@@ -10,6 +10,7 @@ from pathlib import Path
 
 import advection
 import census
+import drifters
 import meshes
 import processes
 import processor
@@ -40,6 +41,8 @@ FULL = QUICK | {
     "latency": processes.latency,
     "processor": processor.processor,
     "deeptime": quality.against_deeptime,
+    "rings": drifters.rings,
+    "tracks": drifters.many_tracks,
     "products": quality.short_step_products,
     "cluster": scaling.cluster,
     "region": reading.region,

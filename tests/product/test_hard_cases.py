@@ -37,12 +37,15 @@ def test_a_spell_without_data_is_a_warning(days):
 
 def test_a_spell_with_few_trajectories_is_a_warning():
     flow, times = cs.read(ocean_dataset(24)), DAY * np.arange(25)
-    start = np.random.default_rng(1).uniform((12.8, 31.7), (16.4, 34.7), (400, 2))
+    start = np.random.default_rng(1).uniform((12.8, 31.7), (16.4, 34.7), (3000, 2))
     paths = flow.advect(start, flow.time_range[0] + times, time_step=DAY / 4).T.copy()
-    paths[:, 20:, 14:] = np.nan
+    paths[:, 100:, 14:] = np.nan
     with pytest.warns(cs.CohsetsWarning, match="too few trajectories"):
         result = cs.track(
-            cs.trajectories(times, paths, spherical=True), window=8 * DAY, step=4 * DAY
+            cs.trajectories(times, paths, spherical=True),
+            window=8 * DAY,
+            step=4 * DAY,
+            method="ulam",
         )
     assert result.events.event.tolist() == ["death"]
 
@@ -170,9 +173,11 @@ def test_trajectories_on_a_periodic_domain():
         return swirl((x + 2) % 4 - 2, y, 0.5, 2)
 
     flow, times = cs.Flow(velocity, [(0, 4), (-2, 2)], periodic=(True, False)), np.arange(11.0)
-    paths = flow.advect(np.random.default_rng(0).uniform((0, -2), (4, 2), (400, 2)), times).T
-    result = cs.find(cs.trajectories(times, paths, bounds=flow.bounds, periodic=flow.periodic))
+    paths = flow.advect(np.random.default_rng(0).uniform((0, -2), (4, 2), (5000, 2)), times).T
+    result = cs.find(
+        cs.trajectories(times, paths, bounds=flow.bounds, periodic=flow.periodic), method="ulam"
+    )
     assert (result.to_dataframe().x[0] + 2) % 4 == pytest.approx(2, abs=0.1)
     with pytest.warns(cs.CohsetsWarning) as caught:
-        cs.find(cs.trajectories(times, paths))
+        cs.find(cs.trajectories(times, paths), method="ulam")
     assert "If it is periodic" in str(caught[0].message)

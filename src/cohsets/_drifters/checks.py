@@ -78,9 +78,13 @@ def check(sample: TrackSample, found: Proposals, seed: int) -> list[Checks]:
         with np.errstate(invalid="ignore"):
             retained = kept[:, k] / started[k]
             control = kept[:, controls].sum(axis=1) / started[controls].sum()
-        looser = _looseness(found, blobs[:, controls[:_BESIDE] - len(groups)]) / max(group.looseness, _DISC)
+        looser = _looseness(found, blobs[:, controls[:_BESIDE] - len(groups)]) / max(
+            group.looseness, _DISC
+        )
         # Calm water beside a vortex is stirred on one side, so the calmer sides are judged.
-        contrast, parting = (np.quantile(each, 0.25) for each in (looser, _parting(sample, groups[k])))
+        contrast, parting = (
+            np.quantile(each, 0.25) for each in (looser, _parting(sample, groups[k]))
+        )
         contrast = np.cbrt(contrast**2 * parting)
         checks.append(Checks(int(started[k]), retained, control, contrast, parting, stability[k]))
     return checks
