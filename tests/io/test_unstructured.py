@@ -11,6 +11,7 @@ from mesh_layouts import MESHES, centres, globe, mixed, saved, triangles, tumbli
 from scipy.spatial import Delaunay
 
 import cohsets as cs
+from cohsets._geometry.domain import unit_vectors
 
 TIMES = DAY * np.arange(7) + 3600
 PLACE = (14.6, 33.2)
@@ -65,7 +66,9 @@ def gridded_ring():
 @pytest.mark.parametrize("name", ["schism", "fesom", "mpas"])
 def test_a_ring_is_the_one_on_a_regular_grid(name, gridded_ring):
     found = ring(list(written(name).values()))
-    assert (found.lon, found.lat) == pytest.approx((gridded_ring.lon, gridded_ring.lat), abs=0.03)
+    # Between regular grids of different spacing, the centre moves by up to 0.06 of the radius.
+    apart = unit_vectors(found.lon, found.lat) - unit_vectors(gridded_ring.lon, gridded_ring.lat)
+    assert 6371 * np.linalg.norm(apart) < 0.1 * gridded_ring.radius
     assert found.radius == pytest.approx(gridded_ring.radius, rel=0.05)
 
 

@@ -119,14 +119,16 @@ class MeshFlow(ResampledFlow):
             return self
         with self._parts_lock:
             key = window, most
-            part, size = self._parts.pop(key) if key in self._parts else (self._part(*key), 0.0)
+            part, size = (
+                self._parts.pop(key) if key in self._parts else (self._resampled(*key), 0.0)
+            )
             nodes = math.prod(map(len, part.field.axes))
             self._parts[key] = part, max(size, _BYTES_PER_NODE * nodes * frames)
             while sum(size for _, size in list(self._parts.values())[:-1]) > _KEPT_BYTES:
                 del self._parts[next(iter(self._parts))]
             return part
 
-    def _part(self, window: Window, most: int) -> NestedFlow:
+    def _resampled(self, window: Window, most: int) -> NestedFlow:
         whole = zip(window, self.field.axes, self.field.periodic, strict=True)
         axes, periodic = zip(*(each.nodes(axis, wraps) for each, axis, wraps in whole), strict=True)
         read = MeshResampler(self._on_mesh, axes)

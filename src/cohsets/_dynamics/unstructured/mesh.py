@@ -123,8 +123,8 @@ class UnstructuredMesh:
             faces.append(near[some])
             spans.append(np.stack([ends[some] for ends in (*columns, *rows)], axis=1))
         tried = np.concatenate(faces), np.concatenate(spans)
-        points, *surface = self._chart
-        return kernels.locate_grid(points, *self._faces, *tried, x, y, *surface, most)
+        points, spherical, period = self._chart
+        return kernels.locate_grid(points, *self._faces, *tried, x, y, spherical, period, most)
 
     @cached_property
     def _chart(self) -> tuple[np.ndarray, bool, float]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.fields.levels import HECTOPASCALS
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Derived, Source
 from cohsets._io.read.files.store import Store, Variable
@@ -18,9 +19,6 @@ from cohsets._io.read.times import find_time, read_times
 
 KAPPA = 2 / 7  # R / cp of dry air
 _KELVIN = re.compile(r"\s*(\d{1,5}(?:\.\d*)?)\s*k\s*", re.IGNORECASE)
-_HECTOPASCALS = {"pa": 0.01, "kpa": 10.0} | dict.fromkeys(
-    ("hpa", "mb", "mbar", "millibar", "millibars"), 1.0
-)
 _TEMPERATURE = re.compile(r"(t|ta|air|temp|tmp|(air_?)?temperature)(prs|_\d+_isbl\w*|_p0_l100\w*)?")
 _CELSIUS = re.compile(r"(deg(rees?)?[_ ]?|°)?c(elsius)?")
 _AIR = (100.0, 400.0)  # kelvins, between which every temperature below the mesopause lies
@@ -224,7 +222,7 @@ def _isobars(item: Variable, store: Store) -> tuple[str, np.ndarray] | None:
     for dim in item.dims if len(item.dims) > 1 and item.numeric else ():
         axis = store.variables.get(dim)
         if axis is not None and axis.dims == (dim,) and axis.attribute("bounds") != item.name:
-            scale = _HECTOPASCALS.get(axis.units.lower())
+            scale = HECTOPASCALS.get(axis.units.lower())
             if scale and axis.numeric:
                 return dim, axis.numbers() * scale
     return None

@@ -17,7 +17,7 @@ _VERTICAL = re.compile(
 )
 _MEMBER = re.compile(r"(number|member|ens|realization|expver)\w*")
 _TILE = re.compile(r"n?(tile|face|panel)s?|nf")
-_HECTOPASCALS = {"pa": 0.01, "kpa": 10.0} | dict.fromkeys(
+HECTOPASCALS = {"pa": 0.01, "kpa": 10.0} | dict.fromkeys(
     ("hpa", "mb", "mbar", "millibar", "millibars"), 1.0
 )
 _BOUNDARY_LAYER = 850
@@ -44,7 +44,7 @@ def is_vertical(name: str, axis: Variable | None) -> bool:
     declared = axis is not None and (axis.text("axis") == "z" or "positive" in axis.attrs)
     if axis is not None and axis.dims == (name,):
         described = axis.text("standard_name", "long_name")
-        declared |= axis.text("units") in (*_HECTOPASCALS, "dbar")
+        declared |= axis.text("units") in (*HECTOPASCALS, "dbar")
         declared |= bool(re.search(r"\b(depth|level|altitude|height)\b", described))
     return declared or bool(_VERTICAL.fullmatch(name.lower()))
 
@@ -111,7 +111,7 @@ def choose_level(
     if wanted is None and len(values) > 1 and not any("--level" in note for note in log.notes):
         choices = listing(f"{value:g}" for value in values)
         log.note(f"Took {text}; choose with --level from {choices}.")
-    value = values[index] * _HECTOPASCALS.get(units.lower(), 1.0)
+    value = values[index] * HECTOPASCALS.get(units.lower(), 1.0)
     return Level(select | {dim: index}, index, len(values), float(value), text)
 
 
@@ -131,7 +131,7 @@ def _single_level(
                 _note_surface(text, value, axis.units, item, log)
             elif wanted is not None:
                 _match(wanted, np.array([value]), axis.units, item)
-            return Level(select, value=value * _HECTOPASCALS.get(axis.text("units"), 1), text=text)
+            return Level(select, value=value * HECTOPASCALS.get(axis.text("units"), 1), text=text)
     if wanted is not None and not is_surface(wanted):
         raise CohsetsError(f"{item.label} has no levels. Leave out --level.")
     return Level(select)
@@ -141,7 +141,7 @@ def _default(dim: str, axis: Variable | None, values: np.ndarray) -> int:
     """The sea surface, the ground, or the middle of the troposphere."""
     if axis is None:
         return len(values) - 1 if dim == "s_rho" else 0  # ROMS counts from the bottom.
-    if scale := _HECTOPASCALS.get(axis.units.lower()):
+    if scale := HECTOPASCALS.get(axis.units.lower()):
         return int(np.argmin(np.abs(values * scale - 500)))
     return int(np.argmin(np.abs(values)))
 
@@ -150,7 +150,7 @@ def _surface(
     dim: str, axis: Variable | None, values: np.ndarray, item: Variable, medium: str
 ) -> int:
     """The top of the sea, or the bottom of the air."""
-    if medium != "air" and (axis is None or axis.text("units") not in _HECTOPASCALS):
+    if medium != "air" and (axis is None or axis.text("units") not in HECTOPASCALS):
         return _default(dim, axis, values)
     if axis is None:
         if dim != "bottom_top":
@@ -161,13 +161,13 @@ def _surface(
         return 0
     # Pressure, sigma and the numbers of hybrid levels all grow toward the ground.
     described = f"{dim.lower()} {axis.text('standard_name', 'long_name')}"
-    down = axis.text("units") in _HECTOPASCALS or re.search("sigma|hybrid|model.level", described)
+    down = axis.text("units") in HECTOPASCALS or re.search("sigma|hybrid|model.level", described)
     sense = axis.text("positive") or ("down" if down else "up")
     return int(np.argmax(values) if sense == "down" else np.argmin(values))
 
 
 def _note_surface(text: str, value: float, units: str, item: Variable, log: Log) -> None:
-    if value * _HECTOPASCALS.get(units.lower(), np.nan) < _BOUNDARY_LAYER:
+    if value * HECTOPASCALS.get(units.lower(), np.nan) < _BOUNDARY_LAYER:
         raise CohsetsError(
             f"{item.label} has no level near the surface: its lowest is {text}. Give --level "
             f"{value:g}, or use the winds at 10 m."
@@ -180,8 +180,8 @@ def _match(wanted: str, values: np.ndarray, units: str, item: Variable) -> int:
     match = _LEVEL.fullmatch(wanted.lower().strip()[:40])
     if match and re.search(r"\d", match[1]):
         scale = 1.0
-        if match[3] in _HECTOPASCALS and units.lower() in _HECTOPASCALS:
-            scale = _HECTOPASCALS[match[3]] / _HECTOPASCALS[units.lower()]
+        if match[3] in HECTOPASCALS and units.lower() in HECTOPASCALS:
+            scale = HECTOPASCALS[match[3]] / HECTOPASCALS[units.lower()]
         elif match[3] not in ("", units.lower(), "m" if units.lower().startswith("met") else ""):
             scale = np.nan
         distance = np.abs(values - float(match[1]) * scale)
