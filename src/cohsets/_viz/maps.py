@@ -104,8 +104,8 @@ class MapDrawing:
         contents, entries = self.contents, list[Artist]()
 
         def line(label: str, **look: Any) -> None:
-            look = {"color": MUTED, "lw": 1} | look
-            entries.append(Line2D([], [], label=label, **look))
+            usual: dict[str, Any] = {"color": MUTED, "lw": 1}
+            entries.append(Line2D([], [], label=label, **usual | look))
 
         def patch(label: str, colour: str, opacity: float, **look: Any) -> None:
             look = {"facecolor": to_rgba(colour, opacity), "edgecolor": colour} | look
@@ -259,9 +259,10 @@ def _write(ax: Axes, at: Any, text: str, offset: tuple[int, int] = (0, 0), **loo
         "va": "center",
         "zorder": 7,
         "path_effects": HALO,
+        "textcoords": "offset points",
+        "parse_math": False,
     }
-    look = usual | {"textcoords": "offset points", "parse_math": False} | look
-    ax.annotate(text, tuple(at), offset, **look)
+    ax.annotate(text, tuple(at), offset, **usual | look)
 
 
 def _paths(shapes: Iterable[BaseGeometry]) -> list[Path]:
