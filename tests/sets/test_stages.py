@@ -64,7 +64,7 @@ def test_selection_drops_a_copy_and_shrinks_a_neighbour(candidate):
 
     def rival(distance):
         patch = dataclasses.replace(
-            candidate.patch, centres=[*candidate.patch.centres, distance, 0]
+            candidate.patch, centres=np.add(candidate.patch.centres, [distance, 0])
         )
         return dataclasses.replace(candidate, patch=patch, score=0.9 * candidate.score)
 

@@ -44,7 +44,7 @@ class FlowMap:
             for first in range(0, points.shape[1], block):
                 part = slice(first, first + block)
                 if record := getattr(move, "record", None):  # the same, with less of the GIL
-                    record(result[:, :, part], lost[:, part])
+                    record(result, lost, first, min(block, points.shape[1] - first))
                     continue
                 for time, (positions, status) in enumerate(move(result[0, :, part]), 1):
                     result[time, :, part] = positions

@@ -39,19 +39,24 @@ def gridded_kernel(periodic: tuple[bool, ...], on_sphere: bool, dtype: str) -> C
     Points are in units of cells, or unit vectors `on_sphere`. Each stage has a row in `table`
     (its Runge-Kutta coefficients and a weight for each frame) and one in `addresses` (each frame,
     then the mask of valid cells). `strides` counts nodes per step along each axis. `axes` has, for
-    each, the number of cells and, on the sphere, the scale and offset from radians to cells.
+    each, the number of cells and, on the sphere, the scale and offset from radians to cells. After
+    each step whose entry in `marks` is not negative, the state and the status are copied to `kept`
+    from that offset on.
     """
     kernel = Kernel(
         dtype,
         work="real", count="int", steps="int", table="real", addresses="int64",
-        patch="real", strides="int64", axes="real",
+        patch="real", strides="int64", axes="real", marks="int64", kept="real",
     )  # fmt: skip
     emitter = _Emitter(kernel, periodic, on_sphere)
     emitter.stepper.begin(emitter.fold)
-    with kernel.loop(0, STAGES * kernel["steps"], STAGES) as step:
+    with kernel.loop(0, kernel["steps"]) as step:
         with kernel.loop(0, STAGES) as stage:
-            emitter.stage(step, stage)
+            emitter.stage(step * STAGES, stage)
         emitter.stepper.end_step(emitter.fold)
+        mark, shown = kernel["marks"][step], (emitter.components + 1) * kernel["count"]
+        with kernel.when(mark > -1), kernel.loop(0, shown, kernel.lanes) as at:
+            kernel["kept"].by(kernel.lanes)[mark + at] = kernel["work"].by(kernel.lanes)[at]
     return kernel.compile()
 
 

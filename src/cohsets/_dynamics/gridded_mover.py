@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from cohsets._dynamics.gridded_kernel import gridded_kernel, work_rows
 from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import frame_weights
+from cohsets._geometry.patch import arctan2
+from cohsets._runtime.threads import check_interrupt
+
+_POINT_STEPS = 400_000  # in one call of the kernel, which cannot be interrupted
 
 
 class GriddedMover:
@@ -36,55 +40,82 @@ class GriddedMover:
         # A small set's call takes microseconds, so addresses are looked up once and not each time.
         self._stages = [(a.ctypes.data, STAGES * a.strides[0]) for a in (table, addresses)]
         self._fixed = splines.strides.ctypes.data, axes.ctypes.data
+        self._outputs = np.full(schedule.ends[-1], -1, np.int64)  # by step, the time that it ends
+        self._outputs[schedule.ends[1:] - 1] = np.arange(len(schedule.ends) - 1)
         self._keep_alive, self._own = (fields, masks, table, addresses, axes), threading.local()
 
-    def _run(self, points: np.ndarray) -> Iterator[np.ndarray]:
-        """The state and then the status, in rows, at each later time."""
+    def _started(self, points: np.ndarray) -> tuple[np.ndarray, Callable[..., None]]:
+        """The kernel's working rows, and a function that advances them."""
         splines, own = self._splines, self._own
         work = padded_state(splines.to_state(points), self._dtype, self._rows)
         if not hasattr(own, "patch"):
             own.patch = np.zeros(splines.frame_size, self._dtype)
             own.address = own.patch.ctypes.data
-        start, width, shown = (
-            work.ctypes.data,
-            work.shape[1],
-            work[: splines.components + 1, : points.shape[1]],
-        )
         (table, row), (addresses, frames) = self._stages
 
-        def advance(first: int, steps: int) -> None:
-            stages = table + first * row, addresses + first * frames
-            self._kernel(start, width, steps, *stages, own.address, *self._fixed)
+        def advance(first: int, steps: int, marks: np.ndarray, kept: np.ndarray) -> None:
+            stages = table + first * row, addresses + first * frames, own.address
+            self._kernel(work, work.shape[1], steps, *stages, *self._fixed, marks[first:], kept)
 
-        for _ in self._schedule.run(advance):
-            yield shown
+        return work, advance
 
     def __call__(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-        for rows in self._run(points):
-            yield self._splines.from_state(rows[:-1]), rows[-1] if rows[-1].any() else None
+        (work, advance), components = self._started(points), self._splines.components
+        state, status = work[:components, : points.shape[1]], work[components, : points.shape[1]]
+        never = np.full(len(self._outputs), -1, np.int64)
+        for _ in self._schedule.run(lambda first, steps: advance(first, steps, never, work)):
+            yield self._splines.from_state(state), status if status.any() else None
 
-    def record(self, paths: np.ndarray, lost: np.ndarray) -> None:
-        """Fill in the later positions of `paths` (times, axes, points), and who is lost then."""
-        splines = self._splines
-        states = np.empty((len(paths) - 1, splines.components + 1, paths.shape[2]), self._dtype)
-        for time, rows in enumerate(self._run(paths[0])):
-            states[time] = rows
-        lost[1:] = states[:, -1]
+    def record(self, paths: np.ndarray, lost: np.ndarray, first: int, count: int) -> None:
+        """For so many points from the `first`, fill in the later positions of `paths` (times,
+        axes, points) and who is `lost` then. A small set takes a single call."""
+        splines, part = self._splines, slice(first, first + count)
+        work, advance = self._started(paths[0, :, part])
+        kept = np.empty((len(paths) - 1, splines.components + 1, work.shape[1]), self._dtype)
+        marks, total = self._outputs * kept[0].size, len(self._outputs)
+        steps = max(_POINT_STEPS // work.shape[1], 1)
+        for step in range(0, total, steps):
+            check_interrupt()
+            advance(step, min(steps, total - step), marks, kept)
         if splines.on_sphere:
-            paths[1:] = [splines.from_state(rows[:-1]) for rows in states]
+            _from_vectors(kept, splines.middle, paths, lost, first, count)
         else:
-            paths[1:] = _from_cells(states, splines.spacing, splines.origin)
+            _from_cells(kept, splines.spacing, splines.origin, paths, lost, first, count)
 
 
 @jit
-def _from_cells(states: np.ndarray, spacing: np.ndarray, origin: np.ndarray) -> np.ndarray:
-    points = np.empty((len(states), len(origin), states.shape[2]))
-    for time in range(len(states)):
+def _from_cells(
+    kept: np.ndarray,
+    spacing: np.ndarray,
+    origin: np.ndarray,
+    paths: np.ndarray,
+    lost: np.ndarray,
+    first: int,
+    count: int,
+) -> None:
+    for time in range(len(kept)):
         for axis in range(len(origin)):
-            cells, out = states[time, axis], points[time, axis]
-            for i in range(len(out)):
+            cells, out = kept[time, axis], paths[time + 1, axis, first : first + count]
+            for i in range(count):
                 out[i] = cells[i] * spacing[axis] + origin[axis]
-    return points
+        for i in range(count):
+            lost[time + 1, first + i] = kept[time, -1, i] != 0
+
+
+@jit
+def _from_vectors(
+    kept: np.ndarray, middle: float, paths: np.ndarray, lost: np.ndarray, first: int, count: int
+) -> None:
+    for time in range(len(kept)):
+        for i in range(count):
+            x, y, z = (
+                np.float64(kept[time, 0, i]),
+                np.float64(kept[time, 1, i]),
+                np.float64(kept[time, 2, i]),
+            )
+            paths[time + 1, 0, first + i] = middle + np.degrees(arctan2(y, x))
+            paths[time + 1, 1, first + i] = np.degrees(arctan2(z, np.sqrt(x * x + y * y)))
+            lost[time + 1, first + i] = kept[time, 3, i] != 0
 
 
 def _addresses(arrays: list[np.ndarray]) -> np.ndarray:

@@ -43,7 +43,7 @@ def _sin_cos(angle: float) -> tuple[float, float]:
 
 
 @jit
-def _arctan2(y: float, x: float) -> float:
+def arctan2(y: float, x: float) -> float:
     """To 1e-10, by halving the angle three times."""
     length = np.sqrt(x * x + y * y)
     t = y / (length + abs(x) + 1e-300)  # the tangent of half the angle from the nearer x axis
@@ -96,8 +96,8 @@ def unproject(offsets: np.ndarray, centre: np.ndarray, spherical: bool) -> np.nd
         scale, outward = np.sqrt(1 - square / 4), 1 - square / 2  # NaN beyond the antipode
         ahead, up = outward * cos0 - scale * y * sin0, outward * sin0 + scale * y * cos0
         level = np.sqrt(ahead * ahead + (scale * x) ** 2)
-        points[0, i] = centre[0] + _arctan2(scale * x, ahead) * (180 / math.pi)
-        points[1, i] = _arctan2(up, level) * (180 / math.pi)
+        points[0, i] = centre[0] + arctan2(scale * x, ahead) * (180 / math.pi)
+        points[1, i] = arctan2(up, level) * (180 / math.pi)
     return points
 
 

@@ -7,7 +7,7 @@ around the set (Froyland and Junge 2018), weighted by mass (Froyland and Kwok 20
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -76,26 +76,37 @@ def cores(
     vertices = int(min(max(wanted, _VERTICES), _MOST_VERTICES / 2))
     most, area = measure[level], measure[level]
 
-    def tried(curve: Callable[[float], np.ndarray | None], size: float) -> Curve | None:
-        spectrum = curve(size)
-        found = None if spectrum is None else _carried(candidate.patch, often, spectrum, vertices)
-        return found if found is not None and found[1][0] <= most else None
+    def carried(spectra: list[np.ndarray | None]) -> Iterator[Curve | None]:
+        """All start together, and each is refined only if it is asked for."""
+        turns, patch = np.arange(vertices) / vertices, candidate.patch
+        offsets = [_on_curve(spectrum, turns) for spectrum in spectra if spectrum is not None]
+        start = from_offsets(
+            patch.domain, np.hstack([np.zeros((2, 0)), *offsets]), patch.centres[0]
+        )
+        paths = iter(np.split(often(start), len(offsets), axis=2) if offsets else ())
+        for spectrum in spectra:
+            found = (
+                None if spectrum is None else _refined(patch, often, spectrum, next(paths).copy())
+            )
+            yield found if found is not None and found[1][0] <= most else None
 
     for _ in range(_MESHES):
         curve = level_curves(flow_map, candidate, int(np.abs(measure - area).argmin()))
         for k, share in enumerate(_RADII):
-            if best := tried(curve, share**2 * area):
-                larger = tried(curve, ((share + _RADII[k - 1]) / 2) ** 2 * area) if k else None
-                inner = (tried(curve, (share * 0.8**n) ** 2 * area) for n in range(1, smaller + 1))
-                return [larger or best, *filter(None, inner)]
+            if best := next(carried([curve(share**2 * area)])):
+                halfway = [(share + _RADII[k - 1]) / 2] if k else []
+                shares = [*halfway, *(share * 0.8**n for n in range(1, smaller + 1))]
+                more = list(carried([curve(each**2 * area) for each in shares]))
+                return [(more.pop(0) if k else None) or best, *filter(None, more)]
         area *= _RADII[-1] ** 2
     return []
 
 
-def _carried(patch: Patch, flow_map: FlowMap, spectrum: np.ndarray, vertices: int) -> Curve | None:
+def _refined(
+    patch: Patch, flow_map: FlowMap, spectrum: np.ndarray, paths: np.ndarray
+) -> Curve | None:
     """With points added where it stretches. None unless it stays round."""
-    domain, turns = patch.domain, np.arange(vertices) / vertices
-    paths = flow_map(from_offsets(domain, _on_curve(spectrum, turns), patch.centres[0]))
+    domain, turns = patch.domain, np.arange(paths.shape[2]) / paths.shape[2]
     while paths.shape[2] <= _MOST_VERTICES:
         # Any vertex will do as the centre of an equal-area chart, since a round curve is small.
         offsets = project(paths, paths[:, :, 0].copy(), domain.periods, domain.spherical)
