@@ -22,7 +22,7 @@ from cohsets._dynamics.tracks import Tracks
 _MISSES = 10
 _UNSTABLE = 0.6
 _UNSTIRRED = 0.8
-_MARGINAL = 0.1  # of the significance: some tens of groups are checked, and one may be lucky
+_MARGINAL = 0.1  # some tens of groups are checked, and one may pass narrowly by luck
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +78,11 @@ class TrackWindow:
 
     def doubts(self, group: TrackGroup) -> list[str]:
         passes, checks = not group.missed(self._plan.criteria), group.checks
+        lucky = checks.chance > _MARGINAL * constants.SIGNIFICANCE
+        faint = checks.contrast < (1 + _MARGINAL) * self._plan.criteria.contrast
         signs = {
             "forced": not passes,
-            "marginal": passes and checks.chance > _MARGINAL * constants.SIGNIFICANCE,
+            "marginal": passes and (lucky or faint),
             "unstirred": checks.control[-1] > _UNSTIRRED,
             "few": len(group.members) < constants.TRACKS_PER_FUNCTION,
             "unstable": checks.stability < _UNSTABLE,
@@ -135,7 +137,7 @@ class TrackWindow:
         coarse: bool = False,
     ) -> Showing:
         sample, checks, numbers = self.found.sample, group.checks, self.found.sample.numbers
-        latest = max(np.searchsorted(sample.times, time + 1e-9 * self._plan.window, "right") - 1, 0)
+        latest = int((sample.times[1:] <= time + 1e-9 * self._plan.window).sum())
         latest = -1 if self._plan.tracking else latest
         figures = {
             "retained": checks.retained[latest],

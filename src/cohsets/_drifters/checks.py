@@ -117,7 +117,7 @@ def _blobs(sample: TrackSample, groups: list[np.ndarray], rng: np.random.Generat
     first = int(np.argmax(counts >= counts.mean() / 2))
     present = np.flatnonzero(sample.present[first])
     places = sample.domain.embed(sample.positions[first, present])
-    blobs = np.zeros((len(sample), len(groups), _BLOBS), bool)
+    blobs: np.ndarray = np.zeros((len(sample), len(groups), _BLOBS), bool)
     for k, group in enumerate(groups):
         own = np.isin(present, group)
         size = min(max(round(len(group) * counts[first] / len(sample)), own.sum()), len(present))

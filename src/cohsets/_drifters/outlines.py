@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -149,8 +150,11 @@ def _smooth_rings(
     widths, modes = _SMOOTHING * radius / tracks**0.25 / cell, np.where(wraps, "wrap", "constant")
     smooth = ndimage.gaussian_filter(field.astype(float), widths[::-1], mode=modes[::-1].tolist())
     # Smoothing would eat into the set, so the level is the one that keeps its area.
-    generator = contourpy.contour_generator(*axes, smooth, fill_type="ChunkCombinedOffset")
-    (points,), (ends,) = generator.filled(float(np.quantile(smooth, 1 - won)), np.inf)
+    generator = contourpy.contour_generator(
+        axes[0], axes[1], smooth, fill_type="ChunkCombinedOffset"
+    )
+    filled: Any = generator.filled(float(np.quantile(smooth, 1 - won)), np.inf)
+    (points,), (ends,) = filled
     if points is None or ends is None:
         return []
     rings = [points[start : end - 1] for start, end in itertools.pairwise(ends)]

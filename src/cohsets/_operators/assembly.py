@@ -142,7 +142,8 @@ def from_flow(dynamics: Dynamics, grid: Grid, times: np.ndarray, step: float) ->
             mean[:, own] += np.array(inverse_metric(g11 + width, g12, g22 + width)) / len(times)
     kept = np.isfinite(mean).all(axis=0)
     size, corners, areas = len(points), corners[kept], areas[kept]
-    links = _links(size, corners, np.array(stiffness(*mean[:, kept], areas)))
+    h11, h12, h22 = mean[:, kept]
+    links = _links(size, corners, np.array(stiffness(h11, h12, h22, areas)))
     exposure = _uncovered(size, corners, gram(offsets[kept, 1], offsets[kept, 2]))
     mass = _lumped(size, corners, areas)
     return Elements(points, _completed(links), mass, _on_rim(size, corners), exposure)
