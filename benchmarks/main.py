@@ -34,23 +34,26 @@ QUICK = {
     "interpolation": advection.interpolation,
     "svd": singular.svd,
 }
-FULL = QUICK | {
+USUAL = QUICK | {
     "census_quality": census.census_quality,
     "track": tracking.track,
     "file_to_sets": processes.file_to_sets,
-    "latency": processes.latency,
-    "processor": processor.processor,
-    "deeptime": quality.against_deeptime,
-    "rings": drifters.rings,
-    "tracks": drifters.many_tracks,
-    "products": quality.short_step_products,
     "cluster": scaling.cluster,
-    "region": reading.region,
-    "meshes": meshes.million_nodes,
     "record": scaling.record,
     "growth": scaling.growth,
 }
-EVERY = FULL | {"global": world.world, "constants": sensitivity.sensitivity}
+ON_REQUEST = {
+    "global": world.world,
+    "constants": sensitivity.sensitivity,
+    "latency": processes.latency,
+    "processor": processor.processor,
+    "deeptime": quality.against_deeptime,
+    "products": quality.short_step_products,
+    "region": reading.region,
+    "meshes": meshes.million_nodes,
+}
+EVERY = USUAL | ON_REQUEST
+REPEATS = 3
 TARGETS = {"census": 2, "analytic": 80, "gridded": 15, "svd": 4, "file_to_sets": 10}
 
 
@@ -73,7 +76,7 @@ def main() -> None:
         nargs="+",
         choices=EVERY,
         metavar="NAME",
-        help=f"{', '.join(EVERY)}; the last two are long, and run only when named",
+        help=f"{', '.join(USUAL)}; or these, which run only when named: {', '.join(ON_REQUEST)}",
     )
     parser.add_argument(
         "--global-folder",
@@ -94,9 +97,8 @@ def main() -> None:
     print(machine)
     figures = {}
     with tempfile.TemporaryDirectory() as folder:
-        repeats = 3 if arguments.quick else 5
-        bench = Bench(Path(folder), repeats, arguments.global_folder, arguments.track_region)
-        for name in arguments.only or (QUICK if arguments.quick else FULL):
+        bench = Bench(Path(folder), REPEATS, arguments.global_folder, arguments.track_region)
+        for name in arguments.only or (QUICK if arguments.quick else USUAL):
             print(f"\n{name}", flush=True)
             began = time.perf_counter()
             figures[name] = measured(EVERY[name], bench)
