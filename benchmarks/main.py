@@ -48,6 +48,8 @@ ON_REQUEST = {
     "latency": processes.latency,
     "processor": processor.processor,
     "deeptime": quality.against_deeptime,
+    "rings": drifters.rings,
+    "tracks": drifters.many_tracks,
     "products": quality.short_step_products,
     "region": reading.region,
     "meshes": meshes.million_nodes,
