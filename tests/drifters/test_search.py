@@ -11,11 +11,11 @@ TIMES = np.arange(5.0)
 CYLINDER = {"bounds": [(0, 4), (-2, 2)], "periodic": (True, False)}
 
 
-def vortex_paths(count, times=TIMES):
+def vortex_paths(count, reach=2.0):
     """A vortex at the origin, in calm fluid. Shape (2, tracks, times)."""
-    x, y = np.random.default_rng(0).uniform(-2, 2, (2, count, 1))
+    x, y = np.random.default_rng(0).uniform(-reach, reach, (2, count, 1))
     rate = 4 * np.exp(-(x**2 + y**2) / 0.5)
-    turned = (x + 1j * y) * np.exp(1j * rate * times)
+    turned = (x + 1j * y) * np.exp(1j * rate * TIMES)
     return np.array([turned.real, turned.imag])
 
 
@@ -55,7 +55,7 @@ def test_dead_drifters_have_met_no_land(on_the_seam):
 
 
 def test_a_vortex_is_tracked_over_the_pole():
-    x, y = 5 * vortex_paths(200)
+    x, y = 5 * vortex_paths(200, reach=1.3)
     x = x + TIMES - 2
     paths = np.degrees(np.arctan2(y, x)), 90 - np.hypot(x, y)
     rows = cs.track(cs.trajectories(TIMES, paths, spherical=True), window=3, step=2).to_dataframe()

@@ -17,6 +17,7 @@ from cohsets._runtime.threads import thread_map
 _BLOBS = 20
 _BESIDE = 10  # of them; the rest are anywhere
 _DISC = 4.0  # the looseness of a disc at rest; a group has less only by the luck of its gaps
+_AROUND = 7  # a track and its ring of neighbours
 _RIM = 3.5  # tracks round a disc, over the root of those inside
 _FOUND_AGAIN = 1 / 3  # Jaccard's index of two equal groups that share half their tracks
 _TURNOUT = 1 - 1 / FOLDS
@@ -105,8 +106,17 @@ def _parting(sample: TrackSample, members: np.ndarray) -> np.ndarray:
     places = sample.domain.embed(sample.positions[first])
     apart, nearest = KDTree(places[inner]).query(places[outer])
     rim = np.argsort(apart)[: round(_RIM * np.sqrt(len(inner)))]
-    paths = sample.positions[first:]
-    steps = sample.domain.displacement(paths[:, inner[nearest[rim]]], paths[:, outer[rim]])
+    # At the edge of the array nothing is across the boundary, so the members there speak for it.
+    remote = np.linalg.norm(places[inner] - places[inner].mean(axis=0), axis=1)
+    outermost, everyone = inner[np.argsort(-remote)[: len(rim)]], np.flatnonzero(seen)
+    count = min(_AROUND, len(everyone))
+    around = everyone[KDTree(places[everyone]).query(places[outermost], count)[1]]
+    exposed = own[around].all(axis=1)
+    ends = (
+        np.r_[inner[nearest[rim]], outermost[exposed]],
+        np.r_[outer[rim], around[exposed, count // 2]],
+    )
+    steps = sample.domain.displacement(*(sample.positions[first:, end] for end in ends))
     distances = np.linalg.norm(steps, axis=-1) + 1e-300
     return np.asarray(np.nanmax(distances, axis=0) / distances[0])
 
