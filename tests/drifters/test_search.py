@@ -59,7 +59,8 @@ def test_a_vortex_is_tracked_over_the_pole():
     x = x + TIMES - 2
     paths = np.degrees(np.arctan2(y, x)), 90 - np.hypot(x, y)
     rows = cs.track(cs.trajectories(TIMES, paths, spherical=True), window=3, step=2).to_dataframe()
-    assert rows.set.tolist() == [1, 1, 1]
+    rows = rows[rows.set == 1]
+    assert rows.time.tolist() == [0, 2, 4]
     along = (90 - rows.lat) * np.cos(np.radians(rows.lon))
     assert along.tolist() == pytest.approx([-2, 0, 2], abs=1)
 

@@ -91,16 +91,15 @@ class TrackWindow:
 
     def frames(self) -> Iterator[tuple[float, list[Showing], np.ndarray, np.ndarray]]:
         """Each reported time with its sets, and the boxes and values of the modes."""
-        firsts, grid = None, survey_grid(self._plan)
+        firsts, grid = dict[int, TrackOutline | None](), survey_grid(self._plan)
         for time in self._window.reported:
-            snapshot, coarse = self._snapshot(time)
-            outlines = [snapshot.outline(group.members) for group in self.reported]
-            firsts = [a or b for a, b in zip(firsts or outlines, outlines, strict=True)]
-            shown = [
-                self._showing(group, time, outline, first, coarse)
-                for group, outline, first in zip(self.reported, outlines, firsts, strict=True)
-            ]
-            values = snapshot.interpolated(self.found.functions[:, :STORED_MODES], grid.centres)
+            trusted, every = self._snapshots(time)
+            shown = []
+            for k, group in enumerate(self.reported):
+                outline, coarse = self._outline(group, trusted, every)
+                firsts[k] = firsts.get(k) or outline
+                shown.append(self._showing(group, time, outline, firsts[k], coarse))
+            values = every.interpolated(self.found.functions[:, :STORED_MODES], grid.centres)
             boxes = np.flatnonzero(np.isfinite(values).any(axis=1))
             modes = np.full((STORED_MODES, len(boxes)), np.nan, np.float32)
             modes[: values.shape[1]] = values[boxes].T
@@ -109,24 +108,33 @@ class TrackWindow:
     def near_misses(self, alone: bool) -> list[NearMiss]:
         """The best few if they are `alone`, and otherwise those that failed only one demand."""
         time, criteria, misses = self._window.reported[0], self._plan.criteria, []
-        snapshot, _ = self._snapshot(time)
+        snapshots = self._snapshots(time)
         for group in self.found.failures:
             reasons = group.missed(criteria)
             if group not in self.reported and (alone or len(reasons) == 1):
-                outline = snapshot.outline(group.members)
+                outline, _ = self._outline(group, *snapshots)
                 if outline is not None:
                     worst = dict(zip(vars(criteria), group.figures, strict=True))
                     section = self._showing(group, time, outline, outline).with_figures(**worst)
                     misses.append(NearMiss(time, section, ", ".join(reasons)))
         return misses[:_MISSES]
 
-    def _snapshot(self, time: float) -> tuple[Snapshot, bool]:
-        """And whether it had to take positions that are not to be trusted."""
+    def _snapshots(self, time: float) -> tuple[Snapshot, Snapshot]:
+        """Of the positions that are to be trusted, and of all that can be interpolated."""
         sample = self.found.sample
-        every = self._tracks.positions(time)[sample.numbers]
+        every = Snapshot(sample, self._tracks.positions(time)[sample.numbers])
         trusted = trusted_positions(self._tracks, time)[sample.numbers]
-        coarse = bool(3 * np.isfinite(trusted).sum() < np.isfinite(every).sum())
-        return Snapshot(sample, every if coarse else trusted), coarse
+        same = np.isfinite(trusted[:, 0]).sum() == every.present.sum()
+        return every if same else Snapshot(sample, trusted), every
+
+    @staticmethod
+    def _outline(
+        group: TrackGroup, trusted: Snapshot, every: Snapshot
+    ) -> tuple[TrackOutline | None, bool]:
+        """And whether it had to rest on positions that are not to be trusted."""
+        enough = 2 * trusted.present[group.members].sum() >= every.present[group.members].sum()
+        outline = trusted.outline(group.members) if enough else None
+        return (outline, False) if outline else (every.outline(group.members), trusted is not every)
 
     def _showing(
         self,

@@ -156,7 +156,8 @@ def _sense_of_tracks(
     senses = np.zeros(len(centres))
     if len(now) < _FEWEST_TRACKS:
         return senses
-    neighbours = KDTree(domain.embed(now)).query_ball_point(domain.embed(centres), radii)
+    places, radii = np.nan_to_num(domain.embed(centres)), np.nan_to_num(radii)  # a set may vanish
+    neighbours = KDTree(domain.embed(now)).query_ball_point(places, radii)
     for k, own in enumerate(neighbours):
         if len(own) >= _FEWEST_TRACKS:
             arms, motion = domain.displacement(centres[k], now[own]), velocity[own]
