@@ -26,7 +26,7 @@ RESOLVER = Resolver(
 
 @pytest.fixture(scope="module")
 def candidate():
-    (sketch,) = RESOLVER.settled([Proposal.ball([1.3, 1.6], 0.7)])
+    (sketch,) = RESOLVER.resolved([Proposal.ball([1.3, 1.6], 0.7)])
     return RESOLVER.refine(sketch)
 
 
@@ -39,11 +39,11 @@ def test_the_vortex_is_among_a_few_proposals():
 
 def test_unlike_proposals_settle_on_one_set(candidate):
     proposals = [Proposal.ball(*each) for each in (([1.4, 1.5], 0.25), ([1.1, 1.7], 1.0))]
-    for sketch in (RESOLVER.settled([proposal])[0] for proposal in proposals):
+    for sketch in (RESOLVER.resolved([proposal])[0] for proposal in proposals):
         found = RESOLVER.refine(sketch)
         assert found.centre(found.best, 4) == pytest.approx([1.8, 1.6], abs=0.02)
         assert found.radius(found.best) == pytest.approx(candidate.radius(candidate.best), rel=0.07)
-    assert len(RESOLVER.settled(proposals)) == 1
+    assert len(RESOLVER.resolved(proposals)) == 1
 
 
 def test_a_certificate_has_fresh_points_and_a_circle_for_a_core(candidate):

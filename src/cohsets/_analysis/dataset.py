@@ -111,10 +111,16 @@ class Collector:
 
     def _rasters(self, numbers: np.ndarray, runner: Runner) -> dict[str, Any]:
         plan, view, frames = self.plan, self._area.grid(), self._frames
-        names, fields = backdrop_names(plan), type(frames)()
-        if names:
-            for backdrop in runner.map(BackdropJob(plan, view), list(plan.times), "Backdrops"):
-                fields.append(backdrop)
+        names, job = backdrop_names(plan), BackdropJob(plan, view)
+        # The velocity of one window is in memory, so its backdrops can wait until they are drawn.
+        waiting = plan.gridded and not (plan.tracking or runner.cluster or runner.store.folder)
+        spooled: Any = type(frames)()
+        for fields in (
+            runner.map(job, list(plan.times), "Backdrops") if names and not waiting else ()
+        ):
+            spooled.append(fields)
+        computed = functools.cache(lambda index: job.compute(plan.times[index], runner))
+        backdrop = computed if waiting else spooled.__getitem__
         centres, sizes = self._area.centres(), (plan.grid.size, self._mode_grid.size)
         boxes, coarse = self._area.boxes().T, self._mode_grid.locate(centres).reshape(view.shape).T
 
@@ -147,8 +153,11 @@ class Collector:
         for name, marked in (("land", cause == LAND), ("no_data", absent & (cause != LAND))):
             variables[name] = (space, marked.reshape(view.shape).T.astype(np.int8))
         for name in names:
-            layer = functools.partial(lambda name, index: fields[index][name].T, name)
-            variables[name] = (("time", *space), stack(layer, shape, np.float32))
+            layer = functools.partial(lambda name, index: backdrop(index)[name].T, name)
+            variables[name] = (
+                ("time", *space),
+                (lazy_stack if waiting else stack)(layer, shape, np.float32),
+            )
         return variables | {n: (n, axis) for n, axis in zip(space[::-1], view.axes, strict=True)}
 
     def _rows(self, numbers: np.ndarray, runner: Runner) -> dict[str, Any]:

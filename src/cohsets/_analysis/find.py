@@ -19,6 +19,8 @@ from cohsets._analysis.search import Search
 from cohsets._analysis.sections import near_miss, section_of
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
+from cohsets._sets import constants
+from cohsets._sets.criteria import STANDARD
 from cohsets._sets.select import SHOWN, Choice, near_misses, select
 
 
@@ -27,7 +29,12 @@ def find(plan: Plan, runner: Runner) -> xr.Dataset:
     with stage("search"):
         ((window, overview, findings),) = search.windows()
     with stage("select"):
-        found, ranked = _ranked(plan, search.admitted(window, findings, criteria))
+        # A sketch that misses narrowly is shown as it is; it knows only the window's start.
+        near = [f for f in findings if constants.TOLERATED <= f.candidate.standing < 1]
+        shown = [
+            f for f in near if f.candidate.is_sketch and criteria == STANDARD and not plan.lead
+        ]
+        found, ranked = _ranked(plan, search.admitted(window, findings, criteria) + shown)
         if sum(choice.passes for choice in ranked) < (wanted or 1):
             found, ranked = _ranked(
                 plan, search.admitted(window, findings, criteria, SHOWN + (wanted or 0))

@@ -89,16 +89,13 @@ class SearchJob:
         certifier = Certifier(maps, window.judged.start, options.seed, onward_times(plan, window))
 
         def finished(candidate: Candidate | None, always: bool = False) -> Finding | None:
-            if (
-                candidate
-                and candidate.is_sketch
-                and (always or candidate.standing >= constants.TOLERATED)
-            ):
+            if candidate and candidate.is_sketch and always:
                 candidate = resolver.refine(candidate)
             if candidate is None:
                 return None
             passes = candidate.standing >= (constants.TOLERATED if plan.tracking else 1)
-            needed = (always or passes) and not candidate.is_sketch
+            own = task.proposals or plan.region.contains(candidate.centre(candidate.best))
+            needed = always or (passes and own and not candidate.is_sketch)
             return Finding(
                 candidate, certifier.certify(candidate, candidate.best) if needed else None
             )
@@ -111,9 +108,9 @@ class SearchJob:
             found = thread_map(lambda each: finished(resolver.resolve(*each)), given)
         elif tile is None:
             overview, proposals = surveyed(plan, window, maps)
-            arrays, found = vars(overview), thread_map(finished, resolver.settled(proposals))
+            arrays, found = vars(overview), thread_map(finished, resolver.resolved(proposals))
         else:
-            found = thread_map(finished, resolver.settled(_proposed(tile, maps)))
+            found = thread_map(finished, resolver.resolved(_proposed(tile, maps)))
         return arrays | packed(list(filter(None, found)))
 
     def _flow_maps(self, window: Window, tile: Tile | None) -> FlowMaps:

@@ -50,17 +50,14 @@ class Candidate:
 
     @property
     def is_sketch(self) -> bool:
-        return not len(self.functions)
+        return len(self.functions) == 1
 
     def sketch(self) -> Candidate:
         """Only its figures and its sets at the first time: enough to resolve it again."""
         patch = dataclasses.replace(self.patch, centres=self.patch.centres[:1])
-        first = {name: vars(self)[name][:1].copy() for name in ("levels", "measure")}
-        empty = {
-            name: vars(self)[name][:0].copy()
-            for name in ("functions", "compactness", "coherence", "purity")
-        }
-        return dataclasses.replace(self, patch=patch, **first, **empty)
+        names = ("functions", "levels", "measure", "compactness", "coherence", "purity")
+        first = {name: vars(self)[name][:1].copy() for name in names}
+        return dataclasses.replace(self, patch=patch, **first)
 
     def merits(self, criteria: Criteria) -> np.ndarray:
         return np.asarray(self.score * criteria.attainment(self.figures) ** 2)

@@ -3,7 +3,7 @@
 # Propose
 NODES_PER_CELL = 3.0
 """The lattice of proposals is this much finer than the data, whose least eddy is a cell wide."""
-LEAST_CALM = 0.08
+LEAST_CALM = 0.16
 """A peak of one over the mean squared stretching must reach this: a set's middle hardly deforms."""
 LEAST_CONTRAST = 1.5
 """With less stretching than this around it, a patch is calm fluid and is not proposed."""
@@ -33,7 +33,7 @@ SHAPE_WEIGHT = 0.5
 # Certify
 ROUNDNESS = 0.8
 """What a core keeps, by definition. An ellipse of 3.1 to 1 has this."""
-MESH_PER_RADIUS = 12.0
+MESH_PER_RADIUS = 11.0
 """Finite elements along a set's radius; finer ones enlarge cores by a few per cent."""
 MOST_STRAIN = 200.0
 """The cut on the mean strain tensor's trace, beyond which differences no longer measure it."""

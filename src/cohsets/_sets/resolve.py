@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,14 +18,14 @@ from cohsets._sets.candidate import Candidate
 from cohsets._sets.control import control
 from cohsets._sets.criteria import STANDARD
 from cohsets._sets.levels import level_sets
-from cohsets._sets.propose import Proposal
+from cohsets._sets.propose import REACH, Proposal
 from cohsets._sets.stepping import FlowMaps
 
 _MOST_ROUNDS = 8  # enough for a ball to grow eightfold
-_FINE_ROUNDS = 3
+_FINE_ROUNDS = 2
 _LEAST_LOSS = 0.01  # the boxes on an edge lose this much, and noise must not make it less
 _ROUGH_LEGS = 3
-_BATCH = 16  # proposals that settle side by side; later ones that lie in their sets are skipped
+_CLOSE = 0.98  # of the criteria: a sketch that attains less seldom passes on fine boxes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +42,39 @@ class Resolver:
     judged: slice
     """The times at which the criteria apply. The function comes from the whole window."""
 
-    def settled(self, proposals: Sequence[Proposal]) -> list[Candidate]:
-        """The distinct sketches that these proposals come to, on rough boxes."""
-        found: list[Candidate] = []
-        waiting = list(zip(proposals, self.maps.steps_for(proposals).tolist(), strict=True))
-        while waiting:
-            new = list(filter(None, thread_map(lambda each: self._settle(*each), waiting[:_BATCH])))
-            found, waiting = found + new, waiting[_BATCH:]
-            for sketch in new:
-                if waiting and sketch.standing >= 1:
-                    centres = np.array([proposal.centre for proposal, _ in waiting]).T.copy()
-                    free = sketch.levels_at(centres, 0) > sketch.best // 2
-                    larger = [
-                        proposal.radius > sketch.radius(sketch.best) for proposal, _ in waiting
-                    ]
-                    waiting = [
-                        each for each, keep in zip(waiting, free | larger, strict=True) if keep
-                    ]
-        return _distinct([s for s in found if s.radius(s.best) >= self.spacing])
+    def resolved(self, proposals: Sequence[Proposal]) -> list[Candidate]:
+        """The distinct candidates that these come to. Those that fall short stay sketches."""
+        steps = dict(zip(proposals, self.maps.steps_for(proposals).tolist(), strict=True))
+        found = self._in_waves(proposals, lambda each: self._settle(each, steps[each]))
+        sketches = _distinct([each for each in found if each.radius(each.best) >= self.spacing])
+
+        def promising(sketch: Candidate) -> bool:  # rough boxes say less of a large set
+            large = sketch.radius(sketch.best) > REACH * self.spacing
+            return sketch.standing >= (constants.TOLERATED if large else _CLOSE)
+
+        origins = {each.as_proposal(each.best): each for each in sketches if promising(each)}
+        fine = self._in_waves(list(origins), lambda each: self.refine(origins[each]))
+        return _distinct(fine) + [each for each in sketches if not promising(each)]
+
+    def _in_waves(
+        self, proposals: Sequence[Proposal], work: Callable[[Proposal], Candidate | None]
+    ) -> list[Candidate]:
+        """Those that are apart are done side by side, in order of precedence. Any that then turns
+        out to be the inner part of a set is skipped."""
+        domain, found = self.maps.dynamics._domain, list[Candidate]()
+        centres = np.reshape([proposal.centre for proposal in proposals], (-1, domain.ndim))
+        places, radii = domain.embed(centres), np.array([p.radius for p in proposals])
+        apart = np.linalg.norm(places - places[:, None], axis=2)
+        near, waiting = apart < np.maximum(radii, radii[:, None]), np.ones(len(radii), bool)
+        while waiting.any():
+            wave = np.flatnonzero(waiting & ~np.tril(near & waiting, -1).any(axis=1))
+            waiting[wave] = False
+            for each in filter(None, thread_map(work, [proposals[k] for k in wave])):
+                found.append(each)
+                if each.standing >= 1 and waiting.any():
+                    inside = each.levels_at(centres.T.copy(), 0) < each.best * 2 // 3
+                    waiting &= ~inside | (radii > (1 + constants.SETTLED) * each.radius(each.best))
+        return found
 
     def _settle(self, proposal: Proposal, step: float) -> Candidate | None:
         """Re-centre and resize until the set stays as it is, or comes to nothing."""
@@ -68,7 +83,7 @@ class Resolver:
         for _ in range(_MOST_ROUNDS):
             side = _side(proposal, constants.ROUGH_BOXES)
             candidate = self._solved(proposal, flow_map, step, side, within, judged)
-            if candidate is None or (best is not None and candidate.standing < 1 <= best.standing):
+            if candidate is None or (best is not None and candidate.standing < best.standing):
                 break  # it has vanished, or grown into its neighbours
             best = candidate
             if candidate.standing < constants.HOPELESS:
@@ -93,7 +108,7 @@ class Resolver:
             if candidate is None or (best is not None and candidate.standing < best.standing):
                 break
             best, proposal = candidate, candidate.as_proposal(candidate.best)
-            if best.standing < constants.HOPELESS or _settled(best, earlier, proposal):
+            if best.standing < constants.TOLERATED or _settled(best, earlier, proposal):
                 break
             earlier = proposal
         return best
@@ -172,7 +187,7 @@ def _distinct(sketches: Sequence[Candidate]) -> list[Candidate]:
     """Best first, without those that mostly share their fluid with a better one."""
     if not sketches:
         return []
-    ranked = sorted(sketches, key=lambda sketch: -sketch.merits(STANDARD)[sketch.best])
+    ranked = sorted(sketches, key=lambda s: (s.standing < 1, -s.merits(STANDARD)[s.best]))
     places = ranked[0].patch.domain.embed(np.array([each.patch.centres[0] for each in ranked]))
     radii = np.array([each.radius(each.best) for each in ranked])
     near = np.linalg.norm(places - places[:, None], axis=2) < radii + radii[:, None]
