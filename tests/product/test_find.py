@@ -157,7 +157,7 @@ def test_nothing_coherent_is_said_so(velocity, reason, tmp_path):
 
 
 def test_many_vortices_in_many_tiles_are_each_found_once(monkeypatch):
-    monkeypatch.setattr("cohsets._analysis.tiles._NODES", (0, 36, 0))
+    monkeypatch.setattr("cohsets._sets.propose.TILE_NODES", (0, 36, 0))
     centres = [(x, y) for x in (0, 2, 4.1, 6) for y in (1, 3.2, 5)]
 
     def velocity(t, x, y):

@@ -61,4 +61,4 @@ def require_fit(plan: Plan) -> None:
 def described(seconds: float, memory: float) -> str:
     units = [(3600, "hours"), (60, "minutes")]
     size, unit = next((pair for pair in units if seconds >= 2 * pair[0]), (1, "seconds"))
-    return f"about {seconds / size:.0f} {unit} and {format_bytes(memory)} of memory"
+    return f"about {max(seconds / size, 2):.0f} {unit} and {format_bytes(memory)} of memory"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from cohsets._sets.overlaps import overlaps
 from cohsets._sets.propose import Proposal
 from cohsets._sets.select import Choice, without_overlaps
 
-_JUMP = 1.25  # in area from one report to the next
+_JUMP = 1.22  # in area from one report to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Follower:
         ):
             size = candidates[k].measure[index] / sighting.size
             passing = self.criteria.attainment(candidates[k].figures) >= constants.TOLERATED
-            if (passing & (np.minimum(shares, shares / size) > 1 / _JUMP)).any():
+            if (passing & _steady(size) & (shares > 1 / _JUMP**2)).any():
                 matched.add(sighting)
         handover = self._window.index(window.start)
         lacking = [(c, level) for sighting, c, level in self._last if sighting not in matched]
@@ -91,7 +92,7 @@ class Follower:
                 self._last.append((sighting, finding.candidate, level))
                 flickers = earlier is not None and (
                     earlier.time < self._plan.times[first + later - 1]
-                    or not 1 / _JUMP < sighting.size / earlier.size < _JUMP
+                    or not _steady(sighting.size / earlier.size)
                 )
                 figures = {"coherence": coherence, "purity": purity}
                 figures |= {
@@ -121,8 +122,8 @@ class Follower:
             yield clouds[j][0], k, shares
 
     def _chosen(self, window: Window, candidates: Sequence[Candidate]) -> list[Choice]:
-        """A known set goes before others, may miss the criteria a little, and is slow to change
-        its size: many thresholds are nearly as good as the best, and noise must not choose."""
+        """A known set goes before others, may miss the criteria a little, and moves toward its
+        best size by steps: many thresholds are nearly as good, and noise must not choose."""
         time, index = window.reported[0], window.index(window.reported[0])
         known: dict[int, tuple[float, np.ndarray, np.ndarray]] = {}
         latest = list(self.linker.latest.values())
@@ -134,20 +135,23 @@ class Follower:
         merits, passing = [], []
         for k, candidate in enumerate(candidates):
             attained = self.criteria.attainment(candidate.figures)
-            merit = candidate.score * attained**2
+            level, merit = candidate.threshold(self.criteria), candidate.score * attained**2
             if k in known:
-                alike, size, likeness = known[k]
-                merits.append(
-                    merit
-                    * (1 + constants.INERTIA * alike / 2)
-                    * np.exp(-constants.INERTIA * np.log(size) ** 2)
-                )
-                passing.append((attained >= constants.TOLERATED) & (likeness >= constants.LINKED))
+                _, size, likeness = known[k]
+                linked, tolerated = likeness >= constants.LINKED, constants.TOLERATED
+                # On its way to a size that passes, it may miss by twice as much.
+                steady = _steady(size) & (attained >= tolerated**2) & (attained.max() >= tolerated)
+                merit = merit * np.exp(-constants.INERTIA * np.log(size) ** 2)
+                merits.append(merit * (1 + constants.INERTIA * likeness * steady))
+                passing.append(linked & (steady | (attained >= tolerated)))
             else:
-                level = candidate.threshold(self.criteria)
-                inside = attained[level] >= 1 and self._plan.region.contains(
-                    candidate.centre(level, index)
-                )
+                centre = candidate.centre(level, index) if attained[level] >= 1 else None
                 merits.append(merit)
-                passing.append((attained >= 1) & inside)
+                passing.append(
+                    (attained >= 1) & (centre is not None and self._plan.region.contains(centre))
+                )
         return without_overlaps(candidates, merits, passing, index, failures=False)
+
+
+def _steady(ratio: Any) -> Any:
+    return np.abs(np.log(ratio)) < np.log(_JUMP)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cohsets._analysis.findings import Overview
 from cohsets._analysis.plan import Plan, Window
+from cohsets._analysis.tiles import spacing_at
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, GAP, LAND
 from cohsets._geometry.neighbours import grown
@@ -26,10 +27,15 @@ _LOSS_POINTS = 2048
 
 
 def survey_grid(plan: Plan) -> Grid:
-    """The plan's boxes, joined if the region has many."""
+    """A formula's has the plan's boxes, joined if there are many. That of gridded data does not
+    depend on them."""
     grid, data = plan.grid, plan.gridded or plan.dynamics._observed
     boxes = np.prod(plan.region.extent / grid.box_size)
     factor = (boxes / (constants.SURVEY_BOXES if data else _FORMULA_BOXES)) ** (1 / grid.ndim)
+    if plan.gridded:
+        side = (plan.region.extent.prod() / constants.SURVEY_BOXES) ** (1 / grid.ndim)
+        side = max(side, spacing_at(plan, plan.region.bounds))
+        return plan.region.grid(plan.dynamics, np.full(grid.ndim, side))
     if factor <= 1:
         return grid
     shape = [max(round(count / factor), 1) for count in grid.shape]

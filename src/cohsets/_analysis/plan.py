@@ -19,13 +19,15 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid, require_cells
 from cohsets._geometry.sampling import Sampling
 from cohsets._runtime.runner import Runner
+from cohsets._sets import constants
 from cohsets._sets.criteria import Criteria
+from cohsets._sets.propose import TILE_NODES
 
 _FEWEST_SEEDS = (8, 64, 512)
 _MOST_TIMES = 1_000_000
 _ROUGH_BOXES = 24
 _CHECKPOINTS = 5
-_POINTS_PER_BOX = {True: (100, 4, 8), False: (100, 36, 27)}  # data cost more than a formula
+_POINTS_PER_BOX = {True: (100, 9, 8), False: (100, 36, 27)}  # data cost more than a formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +197,15 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     schedule = _rolling if tracking else _single
     times, window, lead = schedule(dynamics, options, start, stirring_time)
     dynamics._checked_times([earliest, max(times[-1], earliest + window)])
-    held = dynamics._within(region.bounds, earliest, max(times[-1], earliest + window))
+    # Whole tiles are held, so that a tile gives the same sets whichever region it is part of.
+    tiled = (
+        domain.grown(
+            region.bounds, TILE_NODES[domain.ndim - 1] * spacing / constants.NODES_PER_CELL
+        )
+        if gridded
+        else region.bounds
+    )
+    held = dynamics._within(tiled, earliest, max(times[-1], earliest + window))
     grid, count = region.grid(held, size), options.points_per_box
     count = _POINTS_PER_BOX[gridded][domain.ndim - 1] if count is None else count
     sampling = Sampling.checked(domain.ndim, count, "midpoint")

@@ -24,6 +24,7 @@ from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.certify import Certifier
 from cohsets._sets.criteria import STANDARD, Criteria
+from cohsets._sets.overlaps import overlaps
 from cohsets._sets.propose import Proposal, calm_balls
 from cohsets._sets.resolve import Resolver
 from cohsets._sets.stepping import FlowMaps
@@ -149,6 +150,15 @@ def _proposed(tile: Tile, maps: FlowMaps) -> list[Proposal]:
     return list(map(Proposal.ball, nodes.T[peaks], radii.tolist()))
 
 
+def _beyond(surveyed: list[Finding], tiled: list[Finding]) -> list[Finding]:
+    """Where a tile has found the same set it is kept, since the survey depends on the region."""
+    passing = [f.candidate for f in tiled if f.candidate.standing >= 1]
+    own = [finding.candidate for finding in surveyed]
+    clouds = [candidate.as_proposal(candidate.best).points for candidate in own]
+    same = {j for j, k, shares in overlaps(clouds, passing, 0) if shares[passing[k].best] > 0.5}
+    return [finding for j, finding in enumerate(surveyed) if j not in same]
+
+
 def onward_times(plan: Plan, window: Window) -> np.ndarray:
     """The reported times at which `track` may ask where a set's fluid has gone."""
     if not plan.tracking:
@@ -171,8 +181,9 @@ class Search:
         results = self._runner.map(self._job, tasks, "Searching")
         for window in windows:
             pieces = [next(results) for _ in parts]
-            found = [finding for arrays in pieces for finding in self._received(arrays)]
-            yield window, Overview.among(pieces[0]), found
+            large, *local = map(self._received, pieces)
+            found = [finding for own in local for finding in own]
+            yield window, Overview.among(pieces[0]), found + _beyond(large, found)
         list(results)
 
     def resolved(self, window: Window, proposals: Sequence[Proposal]) -> list[Finding]:

@@ -13,10 +13,9 @@ from cohsets._analysis.plan import Plan
 from cohsets._analysis.scales import formula_box_size
 from cohsets._geometry.domain import Bounds, Domain
 from cohsets._geometry.patch import from_offsets, to_offsets
-from cohsets._sets import constants
+from cohsets._sets import constants, propose
 from cohsets._sets.propose import REACH
 
-_NODES = (4096, 128, 32)  # along a tile's side, by dimension
 _WIDEST = 45.0  # degrees: one equal-area chart must hold a tile without much distortion
 _NODES_PER_LENGTH = 8  # finer nodes than this, by the flow's own length, see nothing more
 
@@ -103,7 +102,10 @@ def tile_at(plan: Plan, point: np.ndarray) -> Tile | None:
 def _covering(plan: Plan, bounds: Bounds) -> Iterator[tuple[Bounds, float]]:
     """The tiles near these bounds. Where the data are finer, a tile is halved until it fits."""
     domain = plan.region.domain
-    nodes, typical = _NODES[domain.ndim - 1], _spacing_for(plan, plan.dynamics._base_resolution)
+    nodes, typical = (
+        propose.TILE_NODES[domain.ndim - 1],
+        _spacing_for(plan, plan.dynamics._base_resolution),
+    )
     near = domain.grown(bounds, REACH * typical)
     waiting = list(_coarsest(domain, nodes * typical, near))
     while waiting:

@@ -28,6 +28,8 @@ _HARMONICS = 12  # a level curve's finer wiggles are the mesh's, and shear would
 _VERTICES, _MOST_VERTICES = 128, 2000
 _VERTICES_PER_CONTRAST = 24  # shear folds the straight edges of a polygon that has fewer
 _WAVES = np.fft.fftfreq(2 * _HARMONICS + 1, 1 / (2 * _HARMONICS + 1))
+_SPREADING = 1.25  # an ocean eddy's area grows less than this as it changes latitude
+_BETWEEN_LOOKS = 0.01  # what roundness may lose between the times at which it is measured
 _LONGEST_EDGE = 1 / 40  # of the length
 
 Curve = tuple[np.ndarray, np.ndarray, float]
@@ -111,8 +113,10 @@ def _refined(
         # Any vertex will do as the centre of an equal-area chart, since a round curve is small.
         offsets = project(paths, paths[:, :, 0].copy(), domain.periods, domain.spherical)
         areas, lengths, longest = _measured(offsets, domain.periods * (not domain.spherical))
-        roundness = float((2 * np.sqrt(np.pi * areas) / lengths).min())
-        if not roundness > constants.ROUNDNESS:
+        # Of its first area, as is usual; but a sink is judged as it shrinks, a source as it grows.
+        discs = np.clip(areas[0], areas / _SPREADING, areas)
+        roundness = float((2 * np.sqrt(np.pi * discs) / lengths).min())
+        if not roundness > constants.ROUNDNESS + _BETWEEN_LOOKS:
             break
         pieces = np.ceil(longest / _LONGEST_EDGE).astype(int)
         if pieces.max() <= 1:

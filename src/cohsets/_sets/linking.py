@@ -77,12 +77,10 @@ class Linker:
         result: dict[int, tuple[int, float, float]] = {}
         continued: set[int] = set()
         for seen, k, share, part in latest:
-            if k not in result and seen.track not in continued:
+            # A set that is mostly other fluid has taken the earlier one in, and is not it.
+            if k not in result and seen.track not in continued and min(share, part) >= 0.8 * least:
                 result[k] = seen.track, min(share, 1), min(part, 1)
                 continued.add(seen.track)
-        for seen, k, share, _ in latest:
-            if seen.track not in continued and seen.track in self.latest and share >= least:
-                self._end(Event((seen.time + time) / 2, "merge", seen.track, result[k][0]))
         sources = sorted(
             (link for link in links if link.part >= least), key=lambda link: link.earlier.time
         )
@@ -92,6 +90,9 @@ class Linker:
                 self._count += 1
                 result[k] = self._count, 1.0, 1.0
                 self._begin(time, parents.get(k))
+        for seen, k, share, _ in latest:
+            if seen.track not in continued and seen.track in self.latest and share >= least:
+                self._end(Event((seen.time + time) / 2, "merge", seen.track, result[k][0]))
         new = [Sighting(result[k][0], time, size) for k, size in enumerate(sizes)]
         self._remember(time, new)
         return [(sighting, *result[k][1:]) for k, sighting in enumerate(new)]

@@ -20,7 +20,7 @@ def overlaps(
     if not (len(clouds) and len(candidates)):
         return
     domain = candidates[0].patch.domain
-    probes = [cloud[:, :_PROBES] for cloud in clouds]
+    probes = [cloud[:, :: cloud.shape[1] // _PROBES + 1] for cloud in clouds]
     owners = np.repeat(np.arange(len(clouds)), [probe.shape[1] for probe in probes])
     places = domain.embed(np.hstack(probes).T.astype(float))
     present = np.isfinite(places).all(axis=1)

@@ -13,8 +13,11 @@ from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import embedded
 from cohsets._sets import constants
 
+TILE_NODES = (4096, 128, 32)
+"""Along the side of a tile's lattice, by dimension."""
 REACH = 12
 """Nodes from a peak to the widest ball that is tried. A larger set grows from that ball."""
+_WIDE = REACH // 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +45,29 @@ def calm_balls(
     """
     places = embedded(domain, paths)
     counts = np.array(shape)
-    calm, least = _calm(places, counts)
-    smooth = ndimage.gaussian_filter(calm.reshape(shape), 1.0, mode="nearest")
-    peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > constants.LEAST_CALM)
+    calm, least = _calm(places, counts, 0, 1)
+    calm, wide = (
+        ndimage.gaussian_filter(values.reshape(shape), 1.0, mode="nearest")
+        for values in (calm, _calm(places, counts, _WIDE, _WIDE)[0])
+    )
+    peaks = _peaks(calm, 3, constants.LEAST_CALM, wanted)
+    radii = _radii(places, least, counts, peaks, *_shells(len(shape)), constants.LEAST_CONTRAST)
+    # A strong eddy may be sheared right to its centre, and yet keep its width. The largest ball
+    # of fluid that does so is its inner part.
+    depth = ndimage.distance_transform_edt(np.pad(wide > 1.5 * constants.LEAST_CALM, 1))
+    depth = ndimage.uniform_filter(depth[(slice(1, -1),) * len(shape)], 3)
+    middles = _peaks(depth, 2 * _WIDE + 1, _WIDE, wanted & (depth.ravel() < REACH))
+    return (
+        np.append(peaks[radii > 0], middles),
+        np.append(radii[radii > 0], depth.ravel()[middles] + _WIDE / 2),
+    )
+
+
+def _peaks(values: np.ndarray, width: int, least: float, wanted: np.ndarray) -> np.ndarray:
+    """Highest first."""
+    peaks = (values == ndimage.maximum_filter(values, width)) & (values > least)
     nodes = np.flatnonzero(peaks.ravel() & wanted)
-    nodes = nodes[np.argsort(-smooth.ravel()[nodes], kind="stable")]
-    radii = _radii(places, least, counts, nodes, *_shells(len(shape)), constants.LEAST_CONTRAST)
-    return nodes[radii > 0], radii[radii > 0]
+    return nodes[np.argsort(-values.ravel()[nodes], kind="stable")]
 
 
 @functools.cache
@@ -69,20 +88,26 @@ def _square(places: np.ndarray, a: int, b: int, time: int) -> float:
 
 
 @jit
-def _calm(places: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One over the mean squared stretching of the edges from each node to the next, and one over
-    the most stretching at any time. Both are 0 where a node is lost."""
+def _calm(
+    places: np.ndarray, shape: np.ndarray, behind: int, ahead: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """One over the mean squared stretching, and one over the most stretching at any time, of the
+    segments along each axis from `behind` a node to `ahead` of it. Both are 0 where lost."""
     count, times = places.shape[:2]
-    calm, least, others = np.zeros(count), np.zeros(count), shape.copy()
+    calm, least, starts, ends = np.zeros(count), np.zeros(count), shape.copy(), shape.copy()
     for node in range(count):
         first, mean, most, stride = 0.0, 0.0, 0.0, count
         for axis, size in enumerate(shape):
             stride //= size
-            others[axis] = node + stride if node // stride % size + 1 < size else node - stride
+            index = node // stride % size
+            starts[axis] = (
+                node + (min(max(index - behind, 0), size - 1 - behind - ahead) - index) * stride
+            )
+            ends[axis] = starts[axis] + (behind + ahead) * stride
         for time in range(times):
             square = 0.0
-            for other in others:
-                square += _square(places, node, other, time)
+            for axis in range(len(shape)):
+                square += _square(places, starts[axis], ends[axis], time)
             first = first if time else square
             mean, most = mean + square / times, max(most, square)
         if mean > 0 and first > 0:
