@@ -47,10 +47,11 @@ def rings(bench: Bench, draws: int = 20) -> Figures:
     }
 
 
-def many_tracks(bench: Bench, counts: tuple[int, ...] = (25_000, 100_000)) -> Figures:
-    """The Bickley jet at 100 times: the operator from all of them with 12 modes, and `find`."""
+def many_tracks(bench: Bench) -> Figures:
+    """The Bickley jet at 100 times: the operator from all of them with 12 modes, and `find`, which
+    by itself turns to boxes from 10,000 tracks."""
     figures = {}
-    for work in ("operator", "find"):
+    for work, counts in (("operator", (25_000, 100_000)), ("find", (2500, 10_000))):
         runs = [process([sys.executable, HERE / "drifters.py", work, count]) for count in counts]
         for count, run in zip(counts, runs, strict=True):
             figures[f"{work}, {count:,} tracks: s"] = run.seconds

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -17,6 +18,8 @@ from cohsets._runtime.threads import serial_blas
 _DENSE_UP_TO = 700
 _PLANAR_ENTRIES = 8  # per row: a fixed mesh has 7, and its factors stay sparse
 _CLUSTERS = 800
+_STRONG = 0.02  # of a node's diagonal
+_SLAB = 4096
 _MOST_ITERATIONS = 1000
 
 
@@ -69,8 +72,8 @@ def smallest_eigenpairs(
     unit = float(np.median(stiffness.diagonal() / mass))
     matrix = sparse.csr_array((stiffness.data / unit, stiffness.indices, stiffness.indptr))
     matrix.resize(size, size)
-    matrix.data /= root[matrix.indices]
-    matrix.data /= np.repeat(root, np.diff(matrix.indptr))
+    for rows, entries in _slabs(matrix):
+        matrix.data[entries] /= root[rows] * root[matrix.indices[entries]]
     if size <= max(_DENSE_UP_TO, 8 * count):
         values, vectors = linalg.eigh(matrix.toarray(), subset_by_index=(0, count - 1))
     elif matrix.nnz <= _PLANAR_ENTRIES * size:
@@ -83,14 +86,25 @@ def smallest_eigenpairs(
     return values[order].clip(0) * unit, (vectors * signs)[:, order]
 
 
+def _slabs(matrix: sparse.csr_array) -> Iterator[tuple[np.ndarray, slice]]:
+    """The row of each entry, and where the entries are, a few rows at a time to save memory."""
+    for first in range(0, matrix.shape[0], _SLAB):
+        ends = matrix.indptr[first : first + _SLAB + 1]
+        rows = np.arange(first, first + len(ends) - 1, dtype=matrix.indices.dtype)
+        yield rows.repeat(np.diff(ends)), slice(ends[0], ends[-1])
+
+
 def _clusters(matrix: sparse.csr_array, root: np.ndarray, count: int) -> sparse.csr_array:
     """Orthonormal columns, each constant on the nodes that are nearest to one of `count` seeds,
     where a strong link is a short one."""
     size, diagonal = len(root), matrix.diagonal()
-    strong = matrix.copy()
-    strong.data[strong.data > -0.02 * np.repeat(diagonal, np.diff(strong.indptr))] = 0
-    strong.eliminate_zeros()
-    strong.data = -1 / strong.data
+    links = []
+    for rows, entries in _slabs(matrix):
+        values = matrix.data[entries]
+        kept = values < -_STRONG * diagonal[rows]
+        links.append((-1 / values[kept], rows[kept], matrix.indices[entries][kept]))
+    lengths, *ends = map(np.concatenate, zip(*links, strict=True))
+    strong = sparse.csr_array((lengths, tuple(ends)), matrix.shape)
     seeds = np.random.default_rng(0).permutation(size)[:count]
     nearest = csgraph.dijkstra(strong, False, seeds, return_predecessors=True, min_only=True)[2]
     owner = np.unique(nearest, return_inverse=True)[1]
@@ -106,7 +120,12 @@ def _iterated(
     an exact solution on clusters of nodes keeps its iterations few however many the nodes are."""
     block = count + 2 + count // 8
     clusters = _clusters(matrix, root, max(min(_CLUSTERS, len(root) // 8), 2 * block))
-    coarse_values, coarse = linalg.eigh((clusters.T @ (matrix @ clusters)).toarray())
+    coarse_values, coarse = linalg.eigh(
+        sum(
+            (clusters[k : k + _SLAB].T @ (matrix[k : k + _SLAB] @ clusters)).toarray()
+            for k in range(0, len(root), _SLAB)
+        )
+    )
     shift = coarse_values[block] / 10 + 1e-12
     inverse = (coarse / (coarse_values + shift)) @ coarse.T
     diagonal = matrix.diagonal()[:, None] + shift
