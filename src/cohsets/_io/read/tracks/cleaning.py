@@ -73,6 +73,7 @@ def assemble(
     vertical = first.vertical and replace(
         first.vertical, values=np.concatenate([track.heights for track in tracks])
     )
+    del tracks  # a second copy of every fix, which the checks below have no room for
     if not (chosen := on_one_level(table, vertical, level, first.origin, log)).all():
         table = table_of_rows(table, np.repeat(chosen, np.diff(table.offsets)))
     table = checked(table, first.medium, log)

@@ -133,7 +133,8 @@ def _points(table: TrackTable, positions: np.ndarray) -> np.ndarray:
 
 
 def _lengths(table: TrackTable, positions: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(np.diff(_points(table, positions), axis=0), axis=1)
+    steps = np.diff(_points(table, positions), axis=0)
+    return np.sqrt(np.einsum("ij,ij->i", steps, steps))
 
 
 def _place(table: TrackTable, row: int) -> str:
