@@ -34,7 +34,6 @@ _UNSTIRRED = 0.8
 _EXPOSED = 0.1
 _COMPRESSED = 1.5
 _MARGINAL = (0.97, 0.98, 0.9)  # of each criterion: about the noise in its figure
-_FEW_POINTS = 8
 _UNDEFORMED = 1.2
 _PILED = 0.1
 _JUMP = 0.9
@@ -127,10 +126,10 @@ def doubt_losses(plan: Plan, lost: np.ndarray) -> None:
             f"Of the seeded mass, {listed}, so sets that went there cannot be found. A shorter "
             "window loses less."
         )
-    if plan.sampling.count < _FEW_POINTS:
+    if plan.sampling.count < 2**plan.grid.ndim:
         warn(
-            f"{plan.sampling.count} points per box make noisy matrices, in which chance patches "
-            f"look coherent. Use --points-per-box {_FEW_POINTS + (plan.grid.ndim == 2)} or more."
+            f"So few points per box make noisy matrices, in which chance patches "
+            f"look coherent. Use --points-per-box {2**plan.grid.ndim} or more."
         )
 
 

@@ -13,6 +13,7 @@ from cohsets._analysis.tiles import spacing_at
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, GAP, LAND
 from cohsets._geometry.neighbours import grown
+from cohsets._geometry.sampling import Sampling
 from cohsets._operators.ulam import build_ulam
 from cohsets._operators.weighting import reciprocal
 from cohsets._runtime.runner import Runner
@@ -51,8 +52,11 @@ def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list
         modes = np.zeros((len(shown), STORED_MODES, 0), np.float32)
         return Overview(np.zeros(0), np.full(3, np.nan), seeds, modes), []
 
+    # One matrix makes its spectrum, where a set's own operator is a mean over several.
+    sampling = Sampling.checked(grid.ndim, max(plan.sampling.count, 3**grid.ndim), "midpoint")
+
     def matrices(boxes: np.ndarray, times: np.ndarray) -> tuple:
-        stepping = plan.sampling, maps.step, maps.dtype, Runner()
+        stepping = sampling, maps.step, maps.dtype, Runner()
         return build_ulam(dynamics, grid, boxes, np.asarray(times), *stepping).matrices
 
     if dynamics._discrete:

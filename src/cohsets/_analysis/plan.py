@@ -27,7 +27,7 @@ _FEWEST_SEEDS = (8, 64, 512)
 _MOST_TIMES = 1_000_000
 _ROUGH_BOXES = 24
 _CHECKPOINTS = 5
-_POINTS_PER_BOX = {True: (100, 9, 8), False: (100, 36, 27)}  # data cost more than a formula
+_POINTS_PER_BOX = {True: (100, 4, 8), False: (100, 36, 27)}  # data cost more than a formula
 
 
 @dataclass(frozen=True, eq=False)

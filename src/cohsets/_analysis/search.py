@@ -29,7 +29,7 @@ from cohsets._sets.propose import Proposal, calm_balls
 from cohsets._sets.resolve import Resolver
 from cohsets._sets.stepping import FlowMaps
 
-_PILOT_POINTS = 96
+_PILOT_POINTS = 64
 _LATTICE_ERROR = 3  # times the usual tolerance: an indicator need not be exact
 
 

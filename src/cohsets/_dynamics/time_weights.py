@@ -40,6 +40,12 @@ def _slope_weights(instants: tuple[float, ...], node: int) -> np.ndarray:
 
 def frame_weights(times: np.ndarray, instants: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each instant: its interval, the `FRAMES` frames that it uses, and their weights."""
+    return _frame_weights(times.astype(float).tobytes(), instants.astype(float).tobytes())
+
+
+@functools.lru_cache(maxsize=32)  # every tile of a window asks for the same few
+def _frame_weights(frame_bytes: bytes, instant_bytes: bytes) -> tuple[np.ndarray, ...]:
+    times, instants = np.frombuffer(frame_bytes), np.frombuffer(instant_bytes)
     interval = (np.searchsorted(times, instants, "right") - 1).clip(0, len(times) - 2)
     frames = np.zeros((len(instants), FRAMES), int)
     weights = np.zeros((len(instants), FRAMES))

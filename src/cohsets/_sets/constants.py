@@ -19,7 +19,7 @@ BOXES_PER_RADIUS = 8.0
 """The fewest for its figures. A perfect vortex then has a coherence of 0.96."""
 MOST_BOXES_PER_RADIUS = 24.0
 """A larger set has boxes as fine as the lattice, up to this many, so that filaments show."""
-MARGIN = 0.4
+MARGIN = 0.35
 """Radii of fluid seeded around a set: room to grow, without taking in the next eddy."""
 SETTLED = 0.15
 """A set has settled when its radius and centre move by less than this share of the radius."""
@@ -33,7 +33,7 @@ SHAPE_WEIGHT = 0.5
 # Certify
 ROUNDNESS = 0.8
 """What a core keeps, by definition. An ellipse of 3.1 to 1 has this."""
-MESH_PER_RADIUS = 11.0
+MESH_PER_RADIUS = 10.0
 """Finite elements along a set's radius; finer ones enlarge cores by a few per cent."""
 MOST_STRAIN = 200.0
 """The cut on the mean strain tensor's trace, beyond which differences no longer measure it."""

@@ -18,8 +18,8 @@ from cohsets._geometry.patch import from_offsets, to_offsets
 from cohsets._sets.propose import Proposal
 
 _RATIO = 1.4  # between steps; it divides a fifth-order error by five
-_LONGER, _SHORTER = 2, 5  # steps on either side of the given one
-_TOLERANCE = 0.03  # radii, a quarter of a box; nearly all of it is along the set's own paths
+_LONGER, _SHORTER = 3, 5  # steps on either side of the given one
+_TOLERANCE = 0.06  # radii, half a box; nearly all of it is along the set's own paths
 
 
 class FlowMaps:
