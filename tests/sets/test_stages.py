@@ -1,6 +1,7 @@
 """Each stage on its own, for a vortex at (1.3, 1.6) that drifts along x."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -91,5 +92,7 @@ def test_rounding_never_hides_a_miss():
     assert missed == ["coherence 0.79996 < 0.8", "contrast 1.23 < 2"]
 
 
-def test_few_constants_shape_the_answer():
+def test_few_constants_shape_the_answer_and_the_manual_lists_them():
     assert len(constants.table()) <= 20
+    page = (Path(__file__).parents[2] / "docs/method.md").read_text(encoding="utf-8")
+    assert all(f"| `{name}` | {value:g} |" in page for name, value in constants.table().items())

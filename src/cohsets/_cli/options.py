@@ -45,7 +45,7 @@ _METHOD: _Table = {
     "lead": (str, "15d", "How early a window starts. Default: 0; for track, half the window."),
     "boxes": (str, "NX,NY", "Boxes across the region, in place of --box-size."),
     "points_per_box": (int, "Q", "A square number. Default: 4 for data, else 36."),
-    "time_step": (str, "6h", "Of the integrator. Default: for an error of a tenth of a box."),
+    "time_step": (str, "6h", "Of the integrator; not --step. Default: chosen by its error."),
     "precision": (str, "TYPE", "float32, float64 or auto, the default."),
     "diffusion": (float, "SHARE", "That a box gives to each neighbour. Default: 0.125."),
     "match": (str, "mass|measure", "What a set keeps equal through time. Default: mass."),
