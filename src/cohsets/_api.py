@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._analysis.backward import turned_round
-from cohsets._analysis.describe import describe
-from cohsets._analysis.options import Options
+from cohsets._analysis.collecting.backward import turned_round
+from cohsets._analysis.planning.describe import describe
+from cohsets._analysis.planning.options import Options
+from cohsets._analysis.planning.span import start_and_duration
 from cohsets._analysis.run import run, settled, summary
-from cohsets._analysis.span import start_and_duration
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
@@ -60,15 +60,16 @@ def find(
         duration: Such as "90d" or a timedelta, or a number for data without dates.
         region: Where sets start, as (west, east, south, north) or a (low, high) per axis. They
             may then go anywhere.
-        box_size: Side of a box in the data's own coordinates or such as "10km", or one per axis.
+        box_size: Side of the stored rasters' cells, in the data's own coordinates or such as
+            "10km", or one per axis. Each set is resolved on boxes of its own.
         sets: Report this many, the best. By default all that meet the criteria.
         **options: Any other option of the command `cohsets find`, with underscores for hyphens:
             those of `read`; `end`, in place of `start` or `duration`; `backward=True`, for sets
             that have stayed together up to the end, by default that of the data; `step`, `window`,
             `lead`, `boxes`, `points_per_box`, `time_step`, `precision`, `diffusion`, `match`,
-            `min_coherence`, `min_compactness`, `min_contrast` and `seed`; `workers`, `scheduler`,
-            or a Dask `client`; and `cache`, a folder in which to keep finished pieces so that a
-            repeated call resumes.
+            `min_coherence`, `min_compactness`, `min_contrast`, `method` and `seed`; `workers`,
+            `scheduler`, or a Dask `client`; and `cache`, a folder in which to keep finished pieces
+            so that a repeated call resumes.
     """
     given = {"start": start, "duration": duration, "region": region, "box_size": box_size}
     return analyse("find", source, given | {"sets": sets} | options)

@@ -8,8 +8,8 @@ from flows import DAY, ocean_dataset
 from output.synthetic import resolved, tracks
 
 import cohsets as cs
-from cohsets._analysis.backward import turned_round
-from cohsets._analysis.span import start_and_duration
+from cohsets._analysis.collecting.backward import turned_round
+from cohsets._analysis.planning.span import start_and_duration
 from cohsets._dynamics.reversal import time_reversed
 
 AXES = np.linspace(12.5, 16.5, 33), np.linspace(31.5, 35, 29)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from flows import vortex_flow
 
-from cohsets._analysis.findings import Finding, packed, unpacked
+from cohsets._analysis.searching.findings import Finding, packed, unpacked
 from cohsets._geometry.sampling import Sampling
 from cohsets._sets import constants
 from cohsets._sets.certify import Certifier

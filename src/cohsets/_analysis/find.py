@@ -5,18 +5,18 @@ import itertools
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.dataset import Collector
-from cohsets._analysis.doubts import (
+from cohsets._analysis.collecting.dataset import Collector
+from cohsets._analysis.collecting.doubts import (
     doubt_convergence,
     doubt_losses,
     doubt_sets,
     doubts_of,
     explain_nothing,
 )
-from cohsets._analysis.findings import Finding
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.search import Search
-from cohsets._analysis.sections import near_miss, section_of
+from cohsets._analysis.collecting.sections import near_miss, section_of
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.searching.findings import Finding
+from cohsets._analysis.searching.search import Search
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
 from cohsets._sets import constants

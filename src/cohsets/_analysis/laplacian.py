@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.dataset import Collector
-from cohsets._analysis.doubts import doubt_sets, doubt_windows
-from cohsets._analysis.plan import Plan
+from cohsets._analysis.collecting.dataset import Collector
+from cohsets._analysis.collecting.doubts import doubt_sets, doubt_windows
+from cohsets._analysis.planning.plan import Plan
 from cohsets._analysis.track_window import Showing, TrackWindow
 from cohsets._drifters import constants
 from cohsets._drifters.account import too_few, why_nothing

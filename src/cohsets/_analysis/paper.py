@@ -7,11 +7,11 @@ import dataclasses
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.dataset import Collector
-from cohsets._analysis.findings import Overview
-from cohsets._analysis.overview import STORED_MODES
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.sections import Section
+from cohsets._analysis.collecting.dataset import Collector
+from cohsets._analysis.collecting.sections import Section
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.searching.findings import Overview
+from cohsets._analysis.searching.overview import STORED_MODES
 from cohsets._errors import CohsetsError
 from cohsets._geometry.neighbours import boundary_weights
 from cohsets._geometry.sampling import Sampling

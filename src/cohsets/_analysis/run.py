@@ -6,14 +6,14 @@ import logging
 
 import xarray as xr
 
-from cohsets._analysis import sparse_tracks
-from cohsets._analysis.doubts import doubt_plan
-from cohsets._analysis.estimate import described, estimate, require_fit
+from cohsets._analysis.collecting.doubts import doubt_plan
 from cohsets._analysis.find import find
 from cohsets._analysis.laplacian import laplacian_sets
-from cohsets._analysis.options import Options
 from cohsets._analysis.paper import oseledets_sets
-from cohsets._analysis.plan import Plan, make_plan
+from cohsets._analysis.planning import sparse_tracks
+from cohsets._analysis.planning.estimate import described, estimate, require_fit
+from cohsets._analysis.planning.options import Options
+from cohsets._analysis.planning.plan import Plan, make_plan
 from cohsets._analysis.track import track
 from cohsets._dynamics.base import Dynamics
 from cohsets._errors import collecting

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._analysis.findings import Overview
-from cohsets._analysis.overview import STORED_MODES, survey_grid
-from cohsets._analysis.plan import Plan, Window
-from cohsets._analysis.sections import NearMiss, Section
+from cohsets._analysis.collecting.sections import NearMiss, Section
+from cohsets._analysis.planning.plan import Plan, Window
+from cohsets._analysis.searching.findings import Overview
+from cohsets._analysis.searching.overview import STORED_MODES, survey_grid
 from cohsets._drifters import constants
 from cohsets._drifters.outlines import Snapshot, TrackOutline
 from cohsets._drifters.sample import take_sample

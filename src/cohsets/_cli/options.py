@@ -18,7 +18,7 @@ _WHAT: _Table = {
     "end": (str, "TIME", "In place of --start or --duration."),
     "backward": (bool, "", "Sets that have stayed together up to --end, or the newest data."),
     "region": (str, "W,E,S,N", "Where sets start; they may leave it. Default: everywhere."),
-    "box_size": (str, "SIZE", "Such as 0.1, 1/12 or 10km. Default: from the eddies' size."),
+    "box_size": (str, "SIZE", "Of the stored rasters, such as 0.1, 1/12 or 10km."),
     "sets": (int, "K", "Report the best K. Default: all that are coherent."),
     "window": (str, "30d", "How long sets must stay together. Default for find: lead + duration."),
     "step": (str, "5d", "Time between reported sets. Default: about a sixth of the window."),

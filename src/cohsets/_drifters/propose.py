@@ -20,7 +20,7 @@ _SAME = 0.8  # groups that share this much of their union are one candidate
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class TrackProposal:
     members: np.ndarray
     """Positions in the sample, ascending."""
     looseness: float
@@ -37,7 +37,7 @@ class Proposal:
 
 @dataclass(frozen=True, eq=False)
 class Proposals:
-    groups: list[Proposal]
+    groups: list[TrackProposal]
     """Best first. They overlap."""
     stiffness: sparse.csr_array
     mass: np.ndarray
@@ -77,7 +77,7 @@ def propose(sample: TrackSample, count: int) -> Proposals:
 
 def _level_sets(
     feature: np.ndarray, stiffness: sparse.csr_array, mass: np.ndarray, paths: np.ndarray
-) -> list[Proposal]:
+) -> list[TrackProposal]:
     """The best, and the best of those that are larger and larger still, into which it may grow.
 
     A short boundary alone would let a set keep a tail that it has only for a while, since a
@@ -96,7 +96,8 @@ def _level_sets(
         int((looseness * elongation / sizes ** (k * PREFER_LARGE)).argmin()) for k in range(3)
     }
     return [
-        Proposal(np.sort(order[: counts[k]]), looseness[k], elongation[k]) for k in sorted(levels)
+        TrackProposal(np.sort(order[: counts[k]]), looseness[k], elongation[k])
+        for k in sorted(levels)
     ]
 
 

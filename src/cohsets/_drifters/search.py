@@ -11,7 +11,7 @@ from cohsets._drifters import constants
 from cohsets._drifters.agreement import agreement
 from cohsets._drifters.checks import Checks, check
 from cohsets._drifters.outlines import Snapshot
-from cohsets._drifters.propose import Proposal, propose
+from cohsets._drifters.propose import TrackProposal, propose
 from cohsets._drifters.sample import TrackSample
 from cohsets._runtime.threads import thread_map
 from cohsets._sets.criteria import Criteria
@@ -26,7 +26,7 @@ _SHARED = 0.1  # of the smaller set: neighbours may claim the same tracks along 
 class TrackGroup:
     """A candidate with all its figures. Its tracks are numbered as in the sample."""
 
-    proposal: Proposal
+    proposal: TrackProposal
     checks: Checks
     agreement: float
     coherence: float
@@ -109,7 +109,7 @@ def search(sample: TrackSample, criteria: Criteria, seed: int) -> TrackSearch:
     ]
     snapshots = [Snapshot(sample, sample.positions[index]) for index in judged]
 
-    def measured(pair: tuple[Proposal, Checks]) -> TrackGroup | None:
+    def measured(pair: tuple[TrackProposal, Checks]) -> TrackGroup | None:
         members = pair[0].members
         first, *later = (snapshot.outline(members) for snapshot in snapshots)
         if first is None:

@@ -167,7 +167,7 @@ class Adjacency(NamedTuple):
         return cls(*(np.array(p, t) for p, t in zip(parts, ("i4", "i4", "f8"), strict=True)))
 
 
-class Lattice(NamedTuple):
+class PatchLattice(NamedTuple):
     """What all patches of one shape share, in units of boxes."""
 
     centres: np.ndarray
@@ -177,10 +177,10 @@ class Lattice(NamedTuple):
 
 
 @functools.lru_cache(maxsize=128)
-def lattice(shape: tuple[int, ...]) -> Lattice:
+def lattice(shape: tuple[int, ...]) -> PatchLattice:
     grid = Grid([(-count / 2, count / 2) for count in shape], shape, periodic=True)
     links = touching(grid), boundary_weights(grid)[0]
-    return Lattice(np.ascontiguousarray(grid.centres.T), *map(Adjacency.of, links))
+    return PatchLattice(np.ascontiguousarray(grid.centres.T), *map(Adjacency.of, links))
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,7 +224,7 @@ class Patch:
         return np.array([abs(side * count - period) < side / 2 for side, count, period in parts])
 
     @property
-    def lattice(self) -> Lattice:
+    def lattice(self) -> PatchLattice:
         return lattice(self.shape)
 
     def offsets(self, paths: np.ndarray, first: int = 0) -> np.ndarray:

@@ -229,7 +229,7 @@ def _leading(
         whole[box] = 0
         for step in range(steps):
             whole[box] += weights[step] * basis[step, k]
-        peak = max(peak, whole[box])
+        peak = whole[box] if whole[box] > peak else peak
     for box in seeds:
         whole[box] /= peak
     return _carried(legs, whole, dilution, shape, diffusion)

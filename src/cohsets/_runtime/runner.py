@@ -6,16 +6,13 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from cohsets._runtime.progress import with_progress
 from cohsets._runtime.store import Arrays, Store
 from cohsets._runtime.threads import thread_count, thread_map
-
-if TYPE_CHECKING:
-    from cohsets._runtime.cluster import Cluster
 
 
 class Job(Protocol):
@@ -26,10 +23,20 @@ class Job(Protocol):
     def compute(self, piece: Any, runner: Runner) -> Arrays: ...
 
 
+class Workers(Protocol):
+    """Other processes that do a job's pieces."""
+
+    def threads(self) -> int: ...
+
+    def accepts(self, job: Job) -> bool: ...
+
+    def map(self, job: Job, pieces: Sequence[Any], store: Store) -> Iterator[Arrays]: ...
+
+
 @dataclass(frozen=True)
 class Runner:
     store: Store = field(default_factory=lambda: Store(None))
-    cluster: Cluster | None = None
+    cluster: Workers | None = None
 
     def map(self, job: Job, pieces: Sequence[Any], description: str) -> Iterator[Arrays]:
         """The result of each piece, in order, a bounded distance ahead of the consumer."""

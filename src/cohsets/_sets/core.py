@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def level_curves(
     ranked = np.sort(function)[::-1]
 
     def curve(area: float) -> np.ndarray | None:
-        found = lines.lines(ranked[min(round(area / side**2), len(ranked) - 1)])
+        found: Any = lines.lines(ranked[min(round(area / side**2), len(ranked) - 1)])
         line = np.asarray(max(found, key=len)) if len(found) else np.zeros((0, 2))
         if len(line) < 8:
             return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -76,7 +77,8 @@ def outline(candidate: Candidate, signed: np.ndarray, time: int) -> tuple[list[n
             first = int((field > 0).sum(axis=1 - axis).argmin())
             field = field.take(np.arange(first, first + count + 1), axis, mode="wrap")
         axes.append(side * (np.arange(field.shape[axis]) + (first + (1 - count) / 2)))
-    (points,), (ends,) = contours(axes[0], axes[1], field).filled(0, math.inf)
+    filled: Any = contours(axes[0], axes[1], field).filled(0, math.inf)
+    (points,), (ends,) = filled
     if points is None or ends is None:
         return [], 0.0
     x, y = points.T

@@ -69,7 +69,7 @@ class Resolver:
         while waiting.any():
             wave = np.flatnonzero(waiting & ~np.tril(near & waiting, -1).any(axis=1))
             waiting[wave] = False
-            for each in filter(None, thread_map(work, [proposals[k] for k in wave])):
+            for each in filter(None, thread_map(work, [proposals[k] for k in wave.tolist()])):
                 found.append(each)
                 if each.standing >= 1 and waiting.any():
                     inside = each.levels_at(centres.T.copy(), 0) < each.best * 2 // 3

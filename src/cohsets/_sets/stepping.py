@@ -56,7 +56,7 @@ class FlowMaps:
 
         def ends(step: float) -> np.ndarray:
             """Shape (open proposals, spokes, axes)."""
-            flat = np.hstack(points[open_])
+            flat = np.hstack(list(points[open_]))
             return self.at(step)(flat)[-1].T.reshape(len(open_), -1, domain.ndim)
 
         longer = ends(ladder[0])

@@ -1,4 +1,4 @@
-"""Present arrays from a format without dimensions or attributes as a `Store`, like any other."""
+"""Present arrays from a format without dimensions or attributes as a store, like any other."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from cohsets._dynamics.data import VelocityField
 from cohsets._io.read.fields.assembly import read_field
 from cohsets._io.read.files.sources import InMemory, Source, file_names
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.times import Times
 from cohsets._times import SECONDS_IN
@@ -35,9 +35,9 @@ def time_variable(times: Times, origin: str) -> Variable:
     return held_variable("time", dims, np.asarray(times.values / times.unit), origin, units=units)
 
 
-def held_store(name: str, variables: Iterable[Variable], **attrs: Any) -> Store:
+def held_store(name: str, variables: Iterable[Variable], **attrs: Any) -> ArrayStore:
     """A store that pickles, so that a cluster's workers can be sent it."""
-    return Store(name, {item.name: item for item in variables}, attrs, _nothing_to_close)
+    return ArrayStore(name, {item.name: item for item in variables}, attrs, _nothing_to_close)
 
 
 def _nothing_to_close() -> None:

@@ -12,7 +12,7 @@ from cohsets._errors import CohsetsError
 from cohsets._io.read.fields.levels import HECTOPASCALS
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Derived, Source
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.times import find_time, read_times
@@ -73,7 +73,7 @@ class IsentropicView(Derived):
         for source in (self.base, *self.temperatures):
             source.check_unchanged()
 
-    def view(self, store: Store) -> dict[str, Variable]:
+    def view(self, store: ArrayStore) -> dict[str, Variable]:
         attrs = {"units": "K", "positive": "up"}
         axis = Variable(_AXIS, (), (), "f", attrs, lambda _: self.theta, store.name)
         variables, latest = store.variables | {_AXIS: axis}, dict[str, Any]()
@@ -93,7 +93,7 @@ class IsentropicView(Derived):
         return variables
 
     def _interpolated(
-        self, item: Variable, store: Store, latest: dict[str, Any], key: tuple[Any, ...]
+        self, item: Variable, store: ArrayStore, latest: dict[str, Any], key: tuple[Any, ...]
     ) -> np.ndarray:
         """`latest` keeps the surface of one component for the other."""
         dim, pressures = _isobars(item, store) or ("", np.empty(0))
@@ -109,7 +109,7 @@ class IsentropicView(Derived):
         return result
 
     def _surface(
-        self, item: Variable, store: Store, select: Select, pressures: np.ndarray
+        self, item: Variable, store: ArrayStore, select: Select, pressures: np.ndarray
     ) -> np.ndarray:
         dims, times = _times(item, store, self.time_units)
         now = times[tuple(select[dim] for dim in dims)]
@@ -134,7 +134,7 @@ class IsentropicView(Derived):
 
 
 def _crossing(
-    temperature: Variable, store: Store, select: Select, pressures: np.ndarray, theta: float
+    temperature: Variable, store: ArrayStore, select: Select, pressures: np.ndarray, theta: float
 ) -> tuple[np.ndarray, tuple[float, float]]:
     """Where `theta` lies among increasing `pressures`, as a fractional index or NaN, and the range
     of potential temperature that was met.
@@ -201,7 +201,11 @@ def _check_surface(source: Source, theta: float, log: Log) -> None:
 
 
 def _check_alike(
-    wind: Variable, store: Store, temperature: Variable, other: Store, time_dims: Sequence[str]
+    wind: Variable,
+    store: ArrayStore,
+    temperature: Variable,
+    other: ArrayStore,
+    time_dims: Sequence[str],
 ) -> None:
     vertical = (_isobars(temperature, other) or ("",))[0]
     own = {d: n for d, n in temperature.sizes.items() if d not in (*time_dims, vertical)}
@@ -217,7 +221,7 @@ def _check_alike(
         )
 
 
-def _isobars(item: Variable, store: Store) -> tuple[str, np.ndarray] | None:
+def _isobars(item: Variable, store: ArrayStore) -> tuple[str, np.ndarray] | None:
     """The dimension of a field's pressure levels, and those in hectopascals."""
     for dim in item.dims if len(item.dims) > 1 and item.numeric else ():
         axis = store.variables.get(dim)
@@ -228,14 +232,16 @@ def _isobars(item: Variable, store: Store) -> tuple[str, np.ndarray] | None:
     return None
 
 
-def _temperature(store: Store) -> Variable | None:
+def _temperature(store: ArrayStore) -> Variable | None:
     fields = [item for item in store.variables.values() if _isobars(item, store)]
     declared = [item for item in fields if item.text("standard_name") == "air_temperature"]
     named = [i for i in fields if _TEMPERATURE.fullmatch(i.name.lower().removesuffix("_isobaric"))]
     return next(iter([i for i in named if i in declared] or declared or named), None)
 
 
-def _times(item: Variable, store: Store, units: str | None) -> tuple[tuple[str, ...], np.ndarray]:
+def _times(
+    item: Variable, store: ArrayStore, units: str | None
+) -> tuple[tuple[str, ...], np.ndarray]:
     """The dimensions of a field's times, and those times."""
     time = find_time(store.variables.values(), item.dims, item.attribute("coordinates").split())
     if time is None:

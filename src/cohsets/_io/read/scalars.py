@@ -16,7 +16,7 @@ from cohsets._io.read.fields.screening import is_usual_fill
 from cohsets._io.read.fields.series import Catalogue, Layout, Part
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Source, find_sources
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.grids.planes import Plane, find_plane
 from cohsets._io.read.request import Log, Request, listing
@@ -210,7 +210,7 @@ def _plane(item: Variable, variables: Mapping[str, Variable], request: Request, 
         ) from None
 
 
-def _coverage(store: Store) -> tuple[dict[str, Variable], float | None]:
+def _coverage(store: ArrayStore) -> tuple[dict[str, Variable], float | None]:
     """The middle and the length of a file that, like NASA's ocean colour, has only ACDD's dates."""
     ends = [store.attrs.get(f"time_coverage_{end}") for end in ("start", "end")]
     dims = {dim for item in store.variables.values() for dim in item.dims}

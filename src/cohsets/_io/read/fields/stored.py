@@ -11,7 +11,7 @@ from cohsets._dynamics.data import Nodes
 from cohsets._io.read.fields.series import Layout, Part
 from cohsets._io.read.files.backends import LOCK, abandon, acquire, release
 from cohsets._io.read.files.sources import Source
-from cohsets._io.read.files.store import Store
+from cohsets._io.read.files.store import ArrayStore
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class SeriesReader:
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series
-        self._open: dict[Source, Store] = {}
+        self._open: dict[Source, ArrayStore] = {}
         weakref.finalize(self, abandon, self._open)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Open NetCDF, Zarr, GRIB or an xarray Dataset as a `Store`."""
+"""Open NetCDF, Zarr, GRIB or an xarray Dataset as an `ArrayStore`."""
 
 import math
 import threading
@@ -15,7 +15,7 @@ import numpy as np
 
 from cohsets._errors import CohsetsError, warn
 from cohsets._io.read.files.sources import Derived, File, InMemory, Source
-from cohsets._io.read.files.store import Store, Variable, valid_range
+from cohsets._io.read.files.store import ArrayStore, Variable, valid_range
 from cohsets._io.read.files.truncation import check_grib, check_netcdf3, doubt_zarr
 from cohsets._runtime.files import ScratchFolder
 
@@ -25,13 +25,13 @@ LOCK = threading.RLock()
 _LARGEST_CHUNK_CACHE = 2**29
 
 
-_stores: dict[Source, Store] = {}
+_stores: dict[Source, ArrayStore] = {}
 _users: Counter[Source] = Counter()
 _abandoned: deque[Source] = deque()
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[Store]:
+def opened(source: Source) -> Iterator[ArrayStore]:
     with LOCK:
         store = acquire(source)
         try:
@@ -40,7 +40,7 @@ def opened(source: Source) -> Iterator[Store]:
             release(source)
 
 
-def acquire(source: Source) -> Store:
+def acquire(source: Source) -> ArrayStore:
     """Open a source, or share it: netCDF can crash when one file is open twice."""
     with LOCK:
         _release_abandoned()
@@ -79,14 +79,16 @@ def _release_abandoned() -> None:
         release(_abandoned.pop())
 
 
-def _open(source: Source) -> Store:
+def _open(source: Source) -> ArrayStore:
     if isinstance(source, InMemory):
         data = source.dataset
-        return data if isinstance(data, Store) else _from_xarray(data, source.name)
+        return data if isinstance(data, ArrayStore) else _from_xarray(data, source.name)
     if isinstance(source, Derived):
         base = acquire(source.base)
         try:
-            return Store(base.name, source.view(base), base.attrs, partial(release, source.base))
+            return ArrayStore(
+                base.name, source.view(base), base.attrs, partial(release, source.base)
+            )
         except BaseException:
             release(source.base)
             raise
@@ -111,7 +113,7 @@ def _lower(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key).lower(): value for key, value in attrs.items()}
 
 
-def _open_netcdf(path: Path) -> Store:
+def _open_netcdf(path: Path) -> ArrayStore:
     import netCDF4
 
     dataset = netCDF4.Dataset(path)
@@ -128,7 +130,7 @@ def _open_netcdf(path: Path) -> Store:
             variables[name] = Variable(
                 name, item.dimensions, item.shape, kind, attrs, fetch, path.name
             )
-    return Store(path.name, variables, _lower(dataset.__dict__), dataset.close)
+    return ArrayStore(path.name, variables, _lower(dataset.__dict__), dataset.close)
 
 
 def _fetch_netcdf(item: Any, key: tuple[Any, ...]) -> Any:
@@ -142,7 +144,7 @@ def _fetch_netcdf(item: Any, key: tuple[Any, ...]) -> Any:
     return item[key or ...]
 
 
-def _open_zarr(path: Path) -> Store:
+def _open_zarr(path: Path) -> ArrayStore:
     import xarray as xr
 
     with warnings.catch_warnings():
@@ -162,7 +164,7 @@ def _fetch_zarr(item: Variable, doubt: Callable[[], str | None], key: tuple[Any,
 
 
 @lru_cache(maxsize=4)
-def _open_grib(source: File) -> Store:
+def _open_grib(source: File) -> ArrayStore:
     """Remembered, because it scans the whole file and then holds no handle."""
     path = Path(source.path)
     check_grib(path)
@@ -195,10 +197,10 @@ def _open_grib(source: File) -> Store:
         for item in part.data_vars.values():
             item.encoding["coordinates"] = " ".join(part.coords)
         variables |= _from_xarray(part, path.name).variables
-    return Store(path.name, variables)
+    return ArrayStore(path.name, variables)
 
 
-def _from_xarray(dataset: Any, origin: str) -> Store:
+def _from_xarray(dataset: Any, origin: str) -> ArrayStore:
     variables = {}
     for name, item in dataset.variables.items():
         attrs, encoding = _lower(item.attrs), item.encoding
@@ -217,7 +219,7 @@ def _from_xarray(dataset: Any, origin: str) -> Store:
         variables[str(name)] = Variable(
             str(name), dims, item.shape, item.dtype.kind, attrs, fetch, origin
         )
-    return Store(origin, variables, _lower(dataset.attrs))
+    return ArrayStore(origin, variables, _lower(dataset.attrs))
 
 
 def _fetch_xarray(item: Any, key: tuple[Any, ...]) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 from cohsets._errors import CohsetsError
 from cohsets._io.read.files.formats import BINARY_NAME, holds_arrays, is_own_output, is_zarr, sniff
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.request import Log, listing
 
 MOST_FILES = 200_000
@@ -77,7 +77,7 @@ class Derived(ABC):
         self.base.check_unchanged()
 
     @abstractmethod
-    def view(self, store: Store) -> dict[str, Variable]:
+    def view(self, store: ArrayStore) -> dict[str, Variable]:
         """The variables, from those of `base`."""
 
 

@@ -168,7 +168,7 @@ class Variable:
 
 
 @dataclass(eq=False)
-class Store:
+class ArrayStore:
     """The variables of one file, none of them read yet."""
 
     name: str

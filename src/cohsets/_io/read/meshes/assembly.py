@@ -21,7 +21,7 @@ from cohsets._io.read.fields.stored import Series, SeriesReader
 from cohsets._io.read.fields.variables import choose_variables
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Derived, Source, file_names
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.meshes import placement
 from cohsets._io.read.meshes.placement import MeshPlacement, MeshRecipe
@@ -40,7 +40,7 @@ class Tidied(Derived):
     base: Source
     producer: Producer
 
-    def view(self, store: Store) -> dict[str, Variable]:
+    def view(self, store: ArrayStore) -> dict[str, Variable]:
         return self.producer.tidied(store)
 
 

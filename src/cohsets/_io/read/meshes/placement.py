@@ -10,7 +10,7 @@ from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 from cohsets._errors import CohsetsError
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Source
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.mesh import dot, east_and_north, unit_vectors
 from cohsets._io.read.grids.planes import Plane
 from cohsets._io.read.grids.projection import geolocate
@@ -46,13 +46,13 @@ class MeshPlacement:
 
 
 @contextmanager
-def all_variables(sources: Sequence[Source]) -> Iterator[Store]:
+def all_variables(sources: Sequence[Source]) -> Iterator[ArrayStore]:
     """Several files as one."""
     with ExitStack() as stack:
         stores = [stack.enter_context(opened(source)) for source in sources]
         variables = {name: item for store in stores for name, item in store.variables.items()}
         attrs = {key: value for store in stores for key, value in store.attrs.items()}
-        yield Store(stores[-1].name, variables, attrs)
+        yield ArrayStore(stores[-1].name, variables, attrs)
 
 
 def place_mesh(recipe: MeshRecipe, log: Log) -> MeshPlacement:
@@ -91,7 +91,7 @@ def _on_earth(
     topology: Topology,
     nodes: np.ndarray,
     centres: np.ndarray | None,
-    files: Store,
+    files: ArrayStore,
     log: Log,
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray] | None:
     """Nodes and centres in degrees, and the way that x points at each node as east + i north;

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.files.store import Store
+from cohsets._io.read.files.store import ArrayStore
 from cohsets._io.read.request import Request
 from cohsets._io.read.tables.columnar import columns_table
 from cohsets._io.read.text.table import Table
@@ -48,7 +48,7 @@ def read(text: str, name: str, request: Request) -> Table | None:
     return _table(name, names[:4], [hours, *rows.T[1:]], parcels, date, request)
 
 
-def wrote(store: Store) -> bool:
+def wrote(store: ArrayStore) -> bool:
     """Of the NetCDF forms, one has BASEDATE and idle dimensions, and one ref_year and so on."""
     variables = store.variables
     dated = "BASEDATE" in variables or all(key in store.attrs for key in _REFERENCE)
@@ -59,7 +59,7 @@ def wrote(store: Store) -> bool:
     return not time.units and len(lon.dims) > 1 and time.dims[:1] == lon.dims[:1]
 
 
-def from_store(store: Store, request: Request) -> Table:
+def from_store(store: ArrayStore, request: Request) -> Table:
     variables = store.variables
     if "BASEDATE" in variables:
         date = variables["BASEDATE"].numbers().ravel()[:5]

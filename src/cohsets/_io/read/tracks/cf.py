@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.times import find_time, read_times
@@ -32,7 +32,7 @@ _OF_POSITION = re.compile(r"(?<![a-z])(pos|loc|lon|lat|gps)", re.IGNORECASE)
 _NOT_ADRIFT = re.compile(r"strand|beach|aground|on_land|not_released|off_map|on_tideflat")
 
 
-def holds_tracks(store: Store, request: Request) -> bool:
+def holds_tracks(store: ArrayStore, request: Request) -> bool:
     """Whether the positions in this file change with time."""
     keys = ("featuretype", "feature_type", "cf:featuretype", "cdm_data_type")
     if request.columns or any("traject" in str(store.attrs.get(key)).lower() for key in keys):
@@ -45,7 +45,7 @@ def holds_tracks(store: Store, request: Request) -> bool:
     return moving or "particle_count" in store.variables
 
 
-def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
+def read_fixes(store: ArrayStore, request: Request, log: Log) -> Fixes:
     variables, chosen = store.variables, parse_columns(request.columns)
     if roles := sorted(chosen.keys() & set(VELOCITY_ROLES)):
         raise CohsetsError(
@@ -117,7 +117,7 @@ def read_fixes(store: Store, request: Request, log: Log) -> Fixes:
     return Fixes(store.name, ids, times, positions, spherical, units, vertical, medium)
 
 
-def _is_flat(store: Store) -> bool:
+def _is_flat(store: ArrayStore) -> bool:
     """Parcels labels its positions as degrees on any mesh, and names the mesh apart."""
     meshes = (str(store.attrs.get(key)) for key in ("parcels_mesh", "parcels_grid_mesh"))
     return any(mesh.lower().startswith("flat") for mesh in meshes)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.meshes.producers import base
 from cohsets._io.read.meshes.topology import Topology
 from cohsets._io.read.request import Request
@@ -19,11 +19,11 @@ class Adcirc(base.Producer):
     rests_when_dry = True
     mesh_file = "a file that has element, x and y"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         names = store.variables.keys() & {"adcirc_mesh", "u-vel", "u-vel3D"}
         return bool(names) and "node" in base.dimensions(store.variables)
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         x, y, faces = map(files.variables.get, ("x", "y", "element"))
         if x is None or y is None or faces is None or len(faces.dims) != 2:
             return None
@@ -31,7 +31,7 @@ class Adcirc(base.Producer):
         start = np.ravel(faces.attrs.get("start_index", 1))[0]
         return Topology((x, y), faces, face_dim, int(start != 0))
 
-    def tidied(self, store: Store) -> dict[str, Variable]:
+    def tidied(self, store: ArrayStore) -> dict[str, Variable]:
         """The origin of time is a free line of fort.15, which may have a comment or no date."""
         time = store.variables.get("time")
         if time is None or not time.numeric:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.meshes.topology import Topology
 from cohsets._io.read.request import Log, Request
 
@@ -29,14 +29,14 @@ class Producer(ABC):
     mesh_file: ClassVar[str] = "the model's mesh file"
 
     @abstractmethod
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         """Whether this is one of its files, with or without the mesh."""
 
     @abstractmethod
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         """The mesh of the velocity component `item`, among all the files' variables."""
 
-    def tidied(self, store: Store) -> dict[str, Variable]:
+    def tidied(self, store: ArrayStore) -> dict[str, Variable]:
         """One file's variables, with times, layers and components as CF would have them."""
         return store.variables
 
@@ -49,7 +49,7 @@ class Producer(ABC):
         return None
 
     def turning(
-        self, item: Variable, files: Store, mesh: UnstructuredMesh, request: Request, log: Log
+        self, item: Variable, files: ArrayStore, mesh: UnstructuredMesh, request: Request, log: Log
     ) -> np.ndarray | None:
         """The angle from east to the first component at each site, if there is one."""
         if request.vectors != "earth":

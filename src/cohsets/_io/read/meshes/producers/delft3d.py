@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import ClassVar
 
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.meshes.producers import base
 from cohsets._io.read.meshes.producers.ugrid import Ugrid
 
@@ -24,10 +24,10 @@ class Delft3d(Ugrid):
     )
     rests_when_dry = True
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         return any(u in store.variables for u, _ in self.velocities)
 
-    def tidied(self, store: Store) -> dict[str, Variable]:
+    def tidied(self, store: ArrayStore) -> dict[str, Variable]:
         """The projection is an EPSG code, 0 for none, beside attributes that only look like CF."""
         variables, name = dict(store.variables), "projected_coordinate_system"
         if name in variables and (code := variables[name].attribute("epsg")).isdigit():

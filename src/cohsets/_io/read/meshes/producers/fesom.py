@@ -5,7 +5,7 @@ import numpy as np
 from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import lon_lat
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.mesh import dot, east_and_north, unit_vectors
 from cohsets._io.read.meshes.producers import base
 from cohsets._io.read.meshes.topology import Pair, Topology
@@ -20,12 +20,12 @@ class Fesom(base.Producer):
     velocities = (("u", "v"), ("unod", "vnod"))
     mesh_file = "fesom.mesh.diag.nc"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         dims = base.dimensions(store.variables)
         named = "fesom_model" in store.attrs and "elem" in dims
         return named or bool(dims & {"nod2", "nod_n"}) or dims >= {"elem", "nz1"}
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         variables, nodes = files.variables, _nodes(files.variables)
         tables = (variables.get(name) for name in ("face_nodes", "elements", "elem"))
         faces = next((each for each in tables if each and len(each.dims) == 2), None)
@@ -46,7 +46,7 @@ class Fesom(base.Producer):
         return None if levels is None else levels.numbers() - 1
 
     def turning(
-        self, item: Variable, files: Store, mesh: UnstructuredMesh, request: Request, log: Log
+        self, item: Variable, files: ArrayStore, mesh: UnstructuredMesh, request: Request, log: Log
     ) -> np.ndarray | None:
         if not _is_rotated(item, files, request):
             return None
@@ -74,7 +74,7 @@ def _nodes(variables: base.Variables) -> Pair | None:
     return base.with_attrs(x, units=units), base.with_attrs(y, units=units)
 
 
-def _is_rotated(item: Variable, files: Store, request: Request) -> bool:
+def _is_rotated(item: Variable, files: ArrayStore, request: Request) -> bool:
     if request.vectors is not None:
         return request.vectors == "grid"
     turned_back, forced = (

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.meshes.producers import base
 from cohsets._io.read.meshes.topology import Topology
 from cohsets._io.read.request import Request
@@ -17,12 +17,12 @@ class Fvcom(base.Producer):
     dry_flags: ClassVar = {"wet_cells": lambda wet: wet < 0.5}
     mesh_file = "a file that has nv and the nodes' coordinates"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         named = "nv" in store.variables or "fvcom" in str(store.attrs.get("source")).lower()
         dims = base.dimensions(store.variables)
         return "nele" in dims and (named or "siglay" in dims)
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         variables = files.variables
         # Both pairs are written, and the one that the run did not use may be all zeros.
         pairs = [
@@ -39,7 +39,7 @@ class Fvcom(base.Producer):
             return None
         return Topology(pairs[0], faces, "nele", 1 if faces.numbers().all() else 0)
 
-    def tidied(self, store: Store) -> dict[str, Variable]:
+    def tidied(self, store: ArrayStore) -> dict[str, Variable]:
         """`time` is days in single precision, which is wrong by minutes; there are exact ones."""
         variables = dict(store.variables)
         days, rest = variables.pop("Itime", None), variables.pop("Itime2", None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.meshes.producers import base
 from cohsets._io.read.meshes.topology import Pair, Topology
 from cohsets._io.read.request import Request
@@ -25,10 +25,10 @@ class Mpas(base.Producer):
     )
     mesh_file = "the run's mesh, init or restart file"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         return "nCells" in base.dimensions(store.variables)
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         variables = files.variables
         flat = str(files.attrs.get("on_a_sphere")).strip().upper() == "NO"
         cells, vertices = (_places(variables, place, flat) for place in ("Cell", "Vertex"))
@@ -38,7 +38,7 @@ class Mpas(base.Producer):
             return Topology(cells, dual, "nVertices", 1, open_faces=True)
         return None
 
-    def tidied(self, store: Store) -> dict[str, Variable]:
+    def tidied(self, store: ArrayStore) -> dict[str, Variable]:
         variables = dict(store.variables)
         calendar = str(store.attrs.get("config_calendar_type", "")).strip()
         calendar = calendar.removeprefix("gregorian_")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.grids.mesh import length, unit_vectors
 from cohsets._io.read.meshes.producers import base
@@ -22,11 +22,11 @@ class GlobalPoints(base.Producer):
 
     name = "Delaunay"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         largest = max(store.variables.values(), key=lambda v: math.prod(v.shape), default=None)
         return largest is not None and _places(largest, store.variables) is not None
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         from scipy.spatial import ConvexHull, KDTree, QhullError
 
         if (nodes := _places(item, files.variables)) is None:

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.meshes.producers import base
 from cohsets._io.read.meshes.topology import Topology
 from cohsets._io.read.request import Request
@@ -29,10 +29,10 @@ class Schism(base.Producer):
     )
     mesh_file = "the out2d files"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         return _NODES in base.dimensions(store.variables)
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         x, y, faces = (
             files.variables.get(f"SCHISM_hgrid_{name}")
             for name in ("node_x", "node_y", "face_nodes")
@@ -42,7 +42,7 @@ class Schism(base.Producer):
         start = np.ravel(faces.attrs.get("start_index", 1))[0]
         return Topology((x, y), faces, _FACES, int(start != 0))
 
-    def tidied(self, store: Store) -> dict[str, Variable]:
+    def tidied(self, store: ArrayStore) -> dict[str, Variable]:
         variables = {}
         for name, item in store.variables.items():
             if re.search("hv|Vel", name) and not item.units:

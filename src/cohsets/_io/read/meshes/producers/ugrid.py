@@ -3,7 +3,7 @@
 import re
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.files.store import Store, Variable
+from cohsets._io.read.files.store import ArrayStore, Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.meshes.producers.base import Producer, Variables
 from cohsets._io.read.meshes.topology import Pair, Topology
@@ -13,10 +13,10 @@ from cohsets._io.read.request import Request, listing
 class Ugrid(Producer):
     name = "UGRID"
 
-    def wrote(self, store: Store) -> bool:
+    def wrote(self, store: ArrayStore) -> bool:
         return bool(_meshes(store.variables))
 
-    def topology(self, item: Variable, files: Store, request: Request) -> Topology | None:
+    def topology(self, item: Variable, files: ArrayStore, request: Request) -> Topology | None:
         variables = files.variables
         meshes = _meshes(variables)
         meshes = [mesh for mesh in meshes if mesh.name == item.attribute("mesh")] or meshes

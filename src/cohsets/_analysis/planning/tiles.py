@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.scales import formula_box_size
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.planning.scales import formula_box_size
 from cohsets._geometry.domain import Bounds, Domain
 from cohsets._geometry.patch import from_offsets, to_offsets
 from cohsets._sets import constants, propose

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._analysis.findings import Finding, Overview, packed, unpacked
-from cohsets._analysis.overview import surveyed
-from cohsets._analysis.plan import Plan, Window
-from cohsets._analysis.tiles import Tile, spacing_at, tile_at, tiles
+from cohsets._analysis.planning.plan import Plan, Window
+from cohsets._analysis.planning.tiles import Tile, spacing_at, tile_at, tiles
+from cohsets._analysis.searching.findings import Finding, Overview, packed, unpacked
+from cohsets._analysis.searching.overview import surveyed
 from cohsets._dynamics.step import choose_step
 from cohsets._errors import collecting, warn
 from cohsets._runtime.runner import Runner
@@ -121,17 +121,14 @@ class SearchJob:
         bounds = tile.bounds if tile else plan.region.bounds
         if tile:
             times = np.union1d(window.times, onward_times(plan, window))
-            ends = (
-                np.array(bounds)
-                + (dynamics._domain.wrap(np.mean(bounds, 1)) - np.mean(bounds, 1))[:, None]
-            )
+            middle = np.mean(bounds, axis=1)
+            ends = np.add(bounds, (dynamics._domain.wrap(middle) - middle)[:, None])
             dynamics = dynamics._around(tuple(map(tuple, ends.tolist())), times)
         step, precision = plan.time_step, plan.precision
         free = options.time_step is None and not (dynamics._observed or dynamics._discrete)
         if free and (plan.tracking or (plan.gridded and tile)):
-            points = np.random.default_rng(0).uniform(
-                *np.transpose(bounds), (8 * _PILOT_POINTS, len(bounds))
-            )
+            low, high = np.transpose(bounds)
+            points = np.random.default_rng(0).uniform(low, high, (8 * _PILOT_POINTS, len(bounds)))
             points = points[dynamics._defined(points, window.start)][:_PILOT_POINTS]
             scale = np.full(len(bounds), tile.spacing if tile else spacing_at(plan, bounds))
             scale *= _LATTICE_ERROR if plan.gridded else 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cohsets._analysis.plan import Plan
+from cohsets._analysis.planning.plan import Plan
 from cohsets._geometry.grid import Grid
 
 _MARGIN = 0.12  # of the longest side

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cohsets._analysis.findings import Finding
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.sections import NearMiss
+from cohsets._analysis.collecting.sections import NearMiss
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.searching.findings import Finding
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
 from cohsets._operators.ulam import measure_step

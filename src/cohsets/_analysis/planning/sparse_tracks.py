@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from cohsets._analysis.options import Options
-from cohsets._analysis.region import Region
-from cohsets._analysis.scales import rounded
-from cohsets._analysis.trajectory_scales import enough_for_boxes
+from cohsets._analysis.planning.options import Options
+from cohsets._analysis.planning.region import Region
+from cohsets._analysis.planning.scales import rounded
+from cohsets._analysis.planning.trajectory_scales import enough_for_boxes
 from cohsets._drifters.account import too_few
 from cohsets._drifters.search import FEWEST_TRACKS
 from cohsets._dynamics.base import Dynamics

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.doubts import MEANINGS
-from cohsets._analysis.spool import lazy_stack
+from cohsets._analysis.collecting.doubts import MEANINGS
+from cohsets._analysis.collecting.spool import lazy_stack
 from cohsets._clock import Clock
 
 _SIGNED = ("vorticity", "row_vorticity", "row_rotation")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._analysis.region import Region
+from cohsets._analysis.planning.region import Region
 from cohsets._clock import Clock
 from cohsets._dynamics.base import Dynamics
 from cohsets._errors import CohsetsError

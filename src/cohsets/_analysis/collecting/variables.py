@@ -2,7 +2,7 @@
 
 import re
 
-from cohsets._analysis.plan import Plan
+from cohsets._analysis.planning.plan import Plan
 
 _TABLE = re.compile("^(row|event|member|miss_outline|miss|outline|core)_")
 

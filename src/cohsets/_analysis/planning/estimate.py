@@ -1,8 +1,8 @@
 """How long a plan will take and how much memory, roughly, before any of it is spent."""
 
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.sparse_tracks import tracks_present
-from cohsets._analysis.tiles import node_density
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.planning.sparse_tracks import tracks_present
+from cohsets._analysis.planning.tiles import node_density
 from cohsets._dynamics.runge_kutta import STAGES
 from cohsets._geometry.grid import BYTES_PER_CELL
 from cohsets._runtime.memory import format_bytes, require_memory

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._analysis.findings import Finding
-from cohsets._analysis.plan import Plan, Window
-from cohsets._analysis.search import Search
+from cohsets._analysis.planning.plan import Plan, Window
+from cohsets._analysis.searching.findings import Finding
+from cohsets._analysis.searching.search import Search
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import Criteria

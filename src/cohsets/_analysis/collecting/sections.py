@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._analysis.findings import Finding
-from cohsets._analysis.plan import Plan
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.searching.findings import Finding
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.outline import continuous, covered_boxes, outline, signed_function
 

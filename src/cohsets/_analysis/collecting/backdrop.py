@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.tables import Rings
+from cohsets._analysis.collecting.tables import Rings
+from cohsets._analysis.planning.plan import Plan
 from cohsets._dynamics.kinematics import kinematics
 from cohsets._geometry.domain import Bounds
 from cohsets._geometry.grid import Grid

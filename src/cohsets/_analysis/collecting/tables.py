@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._analysis.plan import Plan
-from cohsets._analysis.sections import NearMiss, Section
-from cohsets._analysis.variables import axis_names
+from cohsets._analysis.collecting.sections import NearMiss, Section
+from cohsets._analysis.collecting.variables import axis_names
+from cohsets._analysis.planning.plan import Plan
 from cohsets._runtime.store import Arrays
 from cohsets._sets.linking import Event
 

@@ -7,9 +7,9 @@ import itertools
 
 import numpy as np
 
-from cohsets._analysis.findings import Overview
-from cohsets._analysis.plan import Plan, Window
-from cohsets._analysis.tiles import spacing_at
+from cohsets._analysis.planning.plan import Plan, Window
+from cohsets._analysis.planning.tiles import spacing_at
+from cohsets._analysis.searching.findings import Overview
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, GAP, LAND
 from cohsets._geometry.neighbours import grown

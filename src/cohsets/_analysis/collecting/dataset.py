@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.backdrop import BackdropJob, Motion, MotionJob, backdrop_names
-from cohsets._analysis.doubts import MEANINGS
-from cohsets._analysis.findings import Overview
-from cohsets._analysis.overview import STORED_MODES, survey_grid
-from cohsets._analysis.plan import Plan, Window
-from cohsets._analysis.sections import NearMiss, Section
-from cohsets._analysis.spool import Spool, lazy_stack, whole_stack
-from cohsets._analysis.stored_area import StoredArea
-from cohsets._analysis.tables import Rings, event_table, miss_table, row_columns
-from cohsets._analysis.variables import attributes, axis_names
+from cohsets._analysis.collecting.backdrop import BackdropJob, Motion, MotionJob, backdrop_names
+from cohsets._analysis.collecting.doubts import MEANINGS
+from cohsets._analysis.collecting.sections import NearMiss, Section
+from cohsets._analysis.collecting.spool import Spool, lazy_stack, whole_stack
+from cohsets._analysis.collecting.stored_area import StoredArea
+from cohsets._analysis.collecting.tables import Rings, event_table, miss_table, row_columns
+from cohsets._analysis.collecting.variables import attributes, axis_names
+from cohsets._analysis.planning.plan import Plan, Window
+from cohsets._analysis.searching.findings import Overview
+from cohsets._analysis.searching.overview import STORED_MODES, survey_grid
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import LAND
 from cohsets._runtime.progress import stage

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._analysis import scales, sparse_tracks, trajectory_scales
-from cohsets._analysis.options import Options
-from cohsets._analysis.region import Region
+from cohsets._analysis.planning import scales, sparse_tracks, trajectory_scales
+from cohsets._analysis.planning.options import Options
+from cohsets._analysis.planning.region import Region
 from cohsets._drifters.constants import CRITERIA
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.tracks import Tracks

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cohsets._analysis.region import Region
-from cohsets._analysis.scales import rounded, rounded_duration
+from cohsets._analysis.planning.region import Region
+from cohsets._analysis.planning.scales import rounded, rounded_duration
 from cohsets._dynamics.fixes import shared_times
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError

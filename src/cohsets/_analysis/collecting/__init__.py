@@ -1,0 +1,1 @@
+"""Turn the chosen sets into the result dataset, with their doubts."""

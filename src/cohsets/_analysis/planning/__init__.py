@@ -1,0 +1,1 @@
+"""Settle every setting, and refuse what cannot run, before the work."""

@@ -1,0 +1,1 @@
+"""Run the stages tile by tile, on threads or on a cluster."""
