@@ -90,7 +90,7 @@ def test_every_layout_gives_the_same_set(layout, eddy, tmp_path):
 
 @pytest.fixture(scope="module")
 def paths():
-    start = np.random.default_rng(1).uniform((12.8, 31.7), (16.4, 34.7), (3000, 2))
+    start = np.random.default_rng(1).uniform((12.8, 31.7), (16.4, 34.7), (6000, 2))
     flow = cs.read(ocean_dataset(8))
     return flow.advect(start, flow.time_range[0] + TIMES, time_step=7200).T
 
@@ -108,7 +108,7 @@ def test_held_back_trajectories_can_refute_a_set(paths):
     tracks = cs.trajectories(TIMES, paths, spherical=True)
     held = np.isin(paths[0, :, 0], tracks.parts[1].table.positions[:, 0])
     scrambled = paths.copy()
-    scrambled[:, held, -1] = paths[:, held, -1][:, ::-1]
+    scrambled[0, held] += np.linspace(0, 1.5, len(TIMES))
     with pytest.warns(cs.CohsetsWarning, match="do not confirm"):
         tracks = cs.trajectories(TIMES, scrambled, spherical=True)
         last = ends(cs.find(tracks, duration=8 * DAY, method="ulam"))[1]
@@ -119,7 +119,7 @@ def test_too_few_trajectories_are_counted(paths):
     few = cs.trajectories(TIMES, paths[:, :200], spherical=True)
     with pytest.raises(cs.CohsetsError, match=r"200 of 200 .* at least 600"):
         cs.find(few, method="ulam")
-    with pytest.raises(cs.CohsetsError, match=r"3,000 start in .* would be enough"):
+    with pytest.raises(cs.CohsetsError, match=r"6,000 start in .* would be enough"):
         cs.find(cs.trajectories(TIMES, paths, spherical=True), box_size=0.02)
 
 
@@ -140,8 +140,8 @@ def test_stranded_points_make_no_set():
         (lambda t, x, y: (0.3, 0.1), "hardly deforms"),
         (
             lambda t, x, y: (
-                2 * np.sin(y + 3 * np.sin(t)) * np.cos(t) ** 2,
-                2 * np.sin(x + 2 * t) * np.sin(t) ** 2,
+                3 * np.sin(y + 3 * np.sin(0.71 * t)) * np.cos(t) ** 2,
+                3 * np.sin(x + 3 * np.cos(0.43 * t)) * np.sin(t) ** 2,
             ),
             "best candidate",
         ),

@@ -131,7 +131,7 @@ def test_a_small_region_holds_only_the_velocity_around_it(shift):
 
 @pytest.mark.parametrize(("region", "whole"), [((-4, 6, -34, -28), False), ((0, 8, 80, 84), True)])
 def test_only_a_region_near_a_pole_has_velocity_all_round_it(region, whole):
-    data = ocean_dataset(2, lon=np.arange(0, 360, 1.0), lat=np.arange(-90, 91, 1.0))
+    data = ocean_dataset(2, lon=np.arange(0, 360, 0.5), lat=np.arange(-90, 90.1, 0.5))
     west, east = re.search(
         r"followed within (.*?),(.*?),", cs.inspect(data, region=region)
     ).groups()
@@ -149,7 +149,8 @@ def test_fluid_that_outruns_the_part_that_is_held_is_explained():
     wind = ocean_dataset(4, lambda t, lon, lat: (t / 2000 + 0.01 * lat, 0 * lat), **axes)
     with pytest.warns(cs.CohsetsWarning) as caught:
         cs.find(wind, region=(10, 14, 0, 4), duration="4d")
-    assert "100% left the part of the data that is followed, -2" in str(caught[0].message)
+    assert "100% left the part of the data that is followed, -80,104" in str(caught[1].message)
+    assert "too fast for air" in str(caught[0].message)
 
 
 def test_regions_that_nearly_circle_the_globe():

@@ -115,7 +115,7 @@ def test_a_near_miss_is_shown_with_what_it_missed():
 
     flow = cs.Flow(velocity, SQUARE)
     options = {"duration": 8, "points_per_box": 9, "boxes": 40}
-    with pytest.warns(cs.CohsetsWarning, match=r"best candidate has compactness 0\.7\d+ < 0\.8"):
+    with pytest.warns(cs.CohsetsWarning, match=r"best candidate has .*compactness 0\.7\d+ < 0\.8"):
         result = cs.find(flow, **options)
     data = result.to_xarray()
     assert (data.miss_x[0], data.miss_y[0]) == pytest.approx((0, 0), abs=0.05)
@@ -180,3 +180,26 @@ def test_the_papers_options_make_find_its_algorithm():
 def test_demos_give_their_known_sets(name, count):
     factory, arguments, options = DEMOS[name]
     assert len(cs.find(getattr(cs.systems, factory)(**arguments), **options)) == count
+
+
+@pytest.mark.parametrize("duration", [2, 4])
+def test_exactly_invariant_halves_are_found_long_after_the_iteration_converges(duration):
+    halves = cs.Map(lambda t, x: (np.floor(2 * x) / 2 + 3 * x % 0.5,), [(0, 1)], periodic=True)
+    rows = first(cs.find(halves, duration=duration))
+    assert sorted(rows.x) == pytest.approx([0.25, 0.75], abs=0.02)
+
+
+def test_axes_of_unlike_lengths_are_warned_of():
+    def velocity(t, x, y):
+        u, v = swirl(x / 20, y, 0.35, 4)
+        return 20 * u, v
+
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        cs.find(cs.Flow(velocity, [(-40, 40), (-2, 2)]), duration=4, points_per_box=4)
+    assert any("20 times as long" in str(warning.message) for warning in caught)
+
+
+def test_criteria_far_below_those_that_steer_the_search_are_warned_of():
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        cs.find(cs.Flow(draining_vortex, SQUARE), duration=4, points_per_box=4, min_compactness=0.5)
+    assert any("may be missed" in str(warning.message) for warning in caught)

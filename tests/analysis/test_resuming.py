@@ -60,11 +60,16 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_result(tmp_path):
     ocean_dataset(20).to_netcdf(path)
     command = [sys.executable, "-m", "cohsets", "track", path, *FLAGS, "-o", out]
 
+    def heed():  # a shell's background jobs inherit an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
     def pieces():
         return {piece: piece.stat().st_mtime_ns for piece in out.glob(".cache/*.piece")}
 
     for count, how in [(4, signal.SIGKILL), (10, signal.SIGINT), (20, signal.SIGKILL)]:
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, preexec_fn=heed
+        ) as process:
             while len(pieces()) < count and process.poll() is None:
                 time.sleep(0.01)
             process.send_signal(how)

@@ -7,7 +7,7 @@ from flows import ocean_dataset
 from typer.testing import CliRunner
 
 import cohsets as cs
-from cohsets._api import _ANALYSIS, _READING
+from cohsets._api import _ANALYSIS, _READING, _SPAN
 from cohsets._cli.demos import DEMOS
 from cohsets._cli.main import app
 from cohsets._cli.options import ANALYSIS, joined_region
@@ -66,7 +66,7 @@ def test_bad_input_is_one_message_and_no_folder(currents, tmp_path, arguments, c
 
 
 def test_the_flags_are_the_keywords_of_the_python_call():
-    assert {name for table in ANALYSIS.values() for name in table} == _ANALYSIS | _READING
+    assert {name for table in ANALYSIS.values() for name in table} == _ANALYSIS | _READING | _SPAN
     with pytest.raises(TypeError, match="no option 'boxsize'"):
         cs.find("any.nc", boxsize=1)
 

@@ -28,7 +28,7 @@ def test_the_values_and_figures_are_written(tmp_path, monkeypatch):
     slips = r"start of set \d$|intervals as printed|coherence of step 1|loss|flow as printed"
     assert compared.agrees[compared.quantity.str.contains(slips)].tolist() == [False] * 17
 
-    *figures, last = sorted(tmp_path.iterdir())
+    *figures, last = sorted(tmp_path.glob("[!.]*"))
     assert last.name == "values.csv"
     assert [int(file.name.split("_")[1]) for file in figures] == list(range(2, 18))
     for file in figures:

@@ -204,11 +204,7 @@ def _leading(
         length = np.sqrt(_dot(vector, vector))
         if length < 1e-9:
             break
-        now, previous, links[steps] = (
-            basis[steps],
-            basis[max(steps - 1, 0)],
-            length if steps else 0.0,
-        )
+        now, links[steps] = basis[steps], length if steps else 0.0
         for k, box in enumerate(seeds):
             whole[box] = now[k] = vector[k] / length
         functions = _carried(legs, whole, dilution, shape, diffusion)
@@ -221,9 +217,12 @@ def _leading(
         for k, box in enumerate(seeds):
             vector[k] = functions[0, box] / count
         diagonal[steps] = _dot(vector, now)
-        for k in range(len(seeds)):
-            vector[k] -= diagonal[steps] * now[k] + links[steps] * previous[k]
         steps += 1
+        for step in range(steps - 1, -1, -1):  # against all, or a converged vector comes back
+            earlier = basis[step]
+            overlap = _dot(vector, earlier)
+            for k in range(len(seeds)):
+                vector[k] -= overlap * earlier[k]
     weights, peak = _top_eigenvector(diagonal[:steps], links[:steps]), 1e-300
     for k, box in enumerate(seeds):
         whole[box] = 0

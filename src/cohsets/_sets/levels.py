@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from cohsets._compile.scalar import jit
@@ -15,6 +17,8 @@ from cohsets._sets.sweep import boundary_sums, connected_orders, level_sums, swe
 
 _LEVELS, _RANGE = 48, 8  # over this ratio in measure: in a plane, 2% of the radius apart
 _TINY = 1e-9
+
+_BANDWIDTH = 4.0  # in levels
 
 
 def level_sets(
@@ -56,8 +60,23 @@ def level_sets(
         constants.SHAPE_WEIGHT,
     )
     coherence, purity = shares_kept(levels, operator.visits, first, len(score))
+    score = _smoother(len(score)) @ score
     tables = sizes * box, compactness, coherence, purity, figures, score, exposure
     return Candidate(patch, functions.astype(np.float32), levels, *tables, np.array(step))
+
+
+@functools.cache
+def _smoother(count: int) -> np.ndarray:
+    """Local linear regression over levels, as a matrix.
+
+    A good vortex scores nearly the same over a range of sizes. The jagged edges of boxes must not
+    choose among them.
+    """
+    gaps = (np.arange(count) - np.arange(count)[:, None]) / _BANDWIDTH
+    weights = np.exp(-(gaps**2) / 2)
+    first, second = ((weights * gaps**power).sum(axis=1, keepdims=True) for power in (1, 2))
+    weights *= second - first * gaps + 1e-12
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 @jit

@@ -11,7 +11,8 @@ from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
 from cohsets._operators.ulam import measure_step
 from cohsets._runtime.runner import Runner
-from cohsets._sets.criteria import Criteria
+from cohsets._sets import constants
+from cohsets._sets.criteria import STANDARD, Criteria
 
 MEANINGS = {
     "forced": "It fails a criterion, and is reported only because --sets asks for it.",
@@ -37,6 +38,7 @@ _MARGINAL = (0.97, 0.98, 0.9)  # of each criterion: about the noise in its figur
 _UNDEFORMED = 1.2
 _PILED = 0.1
 _JUMP = 0.9
+_OBLONG = 10
 _COARSE = 0.5  # boxes
 
 
@@ -88,7 +90,24 @@ def doubt_sets(plan: Plan, doubts: Sequence[Sequence[str]]) -> None:
 
 
 def doubt_plan(plan: Plan, runner: Runner) -> None:
-    dynamics = plan.dynamics
+    dynamics, extent = plan.dynamics, plan.dynamics._domain.extent
+    if plan.options.method in ("auto", "ulam"):
+        formula = not (plan.gridded or dynamics._observed or dynamics._domain.spherical)
+        if formula and extent.max() > _OBLONG * extent.min():
+            warn(
+                f"One axis is {extent.max() / extent.min():.3g} times as long as another. Shapes "
+                "are judged with one length for all axes; if their units are unrelated, rescale "
+                "them so that a set is about as wide as it is high."
+            )
+        least = (
+            plan.criteria.coherence / STANDARD.coherence,
+            plan.criteria.compactness / STANDARD.compactness,
+        )
+        if min(least) < constants.HOPELESS:
+            warn(
+                "The default criteria steer the search, so sets that only just meet criteria this "
+                "low may be missed. A shorter window is the surer way to find more."
+            )
     if isinstance(dynamics, Tracks):
         steps = np.abs(dynamics.steps()[0])
         if not dynamics._domain.spherical and (steps > _JUMP * dynamics._domain.extent).any():

@@ -17,7 +17,7 @@ from cohsets._runtime.store import piece_key
 _BOXES_PER_LENGTH = 5  # so about ten along an eddy's radius
 _BOXES_PER_NODE = 2.5  # finer boxes would resolve the interpolation and not the data
 _FEWEST_BOXES = (100, 6_000, 14_000)
-_MOST_BOXES, _MOST_BOXES_PER_WINDOW = 700_000, 170_000
+_MOST_BOXES, _MOST_BOXES_PER_WINDOW = 450_000, 170_000
 _FORMULA_BOXES = (200, 7_200, 22_000)
 _TURNOVERS = 20
 _IMPLAUSIBLE = 1000  # turnovers
@@ -95,7 +95,7 @@ def require_plausible(scales: Scales, window: float) -> None:
 
 
 def formula_box_size(extent: np.ndarray) -> np.ndarray:
-    """A formula's axes may be in unrelated units, so none gets fewer than 16 boxes."""
+    """However oblong the domain, no axis gets fewer than 16 boxes."""
     ndim = len(extent)
     return np.minimum((extent.prod() / _FORMULA_BOXES[ndim - 1]) ** (1 / ndim), extent / 16)
 

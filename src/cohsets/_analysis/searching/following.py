@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from cohsets._sets.criteria import Criteria
 from cohsets._sets.linking import Link, Linker, Sighting
 from cohsets._sets.overlaps import overlaps
 from cohsets._sets.propose import Proposal
-from cohsets._sets.select import Choice, without_overlaps
+from cohsets._sets.select import Choice, near_pairs, without_overlaps
 
 _JUMP = 1.22  # in area from one report to the next
 
@@ -132,6 +133,9 @@ class Follower:
             likeness = np.minimum(shares, shares / size)
             if likeness.max() >= max(constants.LINKED, known.get(k, (0,))[0]):
                 known[k] = likeness.max(), size, likeness
+        held = {k: int(likeness.argmax()) for k, (_, _, likeness) in known.items()}
+        for k in _divided(candidates, held, self.criteria, index):
+            del known[k]
         merits, passing = [], []
         for k, candidate in enumerate(candidates):
             attained = self.criteria.attainment(candidate.figures)
@@ -151,6 +155,30 @@ class Follower:
                     (attained >= 1) & (centre is not None and self._plan.region.contains(centre))
                 )
         return without_overlaps(candidates, merits, passing, index, failures=False)
+
+
+def _divided(
+    candidates: Sequence[Candidate], parents: dict[int, int], criteria: Criteria, time: int
+) -> list[int]:
+    """Those that, at their given levels, hold two better sets. The fluid round a pair of vortices
+    can stay together long after they have parted."""
+    levels = [candidate.threshold(criteria) for candidate in candidates]
+    near, divided = near_pairs(candidates, time), []
+    for k, level in parents.items():
+        parent, parts = candidates[k], []
+        for part, own in ((candidates[j], levels[j]) for j in near[k]):
+            small = part.measure[time, own] < parent.measure[time, level] / 2
+            if (
+                small
+                and part.score[own] > parent.score[level]
+                and part.attainment(criteria, own) >= 1
+            ):
+                centre = part.centre(own, time)
+                if parent.levels_at(centre[:, None], time)[0] <= level:
+                    parts.append((parent.patch.domain.embed(centre[None]), part.radius(own, time)))
+        if any(np.linalg.norm(a - b) > max(r, s) for (a, r), (b, s) in combinations(parts, 2)):
+            divided.append(k)
+    return divided
 
 
 def _steady(ratio: Any) -> Any:

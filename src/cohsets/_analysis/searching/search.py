@@ -51,8 +51,12 @@ class SearchJob:
 
     def key(self, task: Task) -> str | None:
         plan, window, given = self.plan, task.window, hashlib.sha256()
-        for array in (*(p.points for p in task.proposals), *(c.levels for c in task.candidates)):
-            given.update(array.tobytes())
+        parts = [(p.points, p.centre, p.reach, p.radius) for p in task.proposals] + [
+            (c.levels, c.patch.centres, c.patch.sides, c.patch.shape, c.best, c.step)
+            for c in task.candidates
+        ]
+        for value in itertools.chain(*parts):
+            given.update(np.asarray(value).tobytes())
         options = dataclasses.replace(
             plan.options, sets=None, min_coherence=None, min_compactness=None, min_contrast=None
         )
