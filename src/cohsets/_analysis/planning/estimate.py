@@ -9,14 +9,15 @@ from cohsets._runtime.memory import format_bytes, require_memory
 from cohsets._runtime.threads import thread_count
 
 # Seconds on one core of a recent server; docs/performance.md has the measurements.
+_STARTING = 3.0  # imports, and the pictures of a small result
 _PER_STAGE = {True: 3e-9, False: 1.5e-9}  # in data, most sets take longer steps than the plan's
 _POINTS_PER_NODE = 2.5  # of the lattice, for each test point in a box
-_PER_NODE = 25e-6
-_PER_CELL_AND_TIME = 0.4e-6
+_PER_NODE = 100e-6
+_PER_CELL_AND_TIME = 1.2e-6
 _PER_BYTE_READ = 4e-9
 _PER_TRACK = 4e-3
 _BYTES_PER_TRACK = 12e3
-_BYTES_PER_NODE = 250
+_BYTES_PER_NODE = 500
 _BYTES_PER_CELL_AND_TIME = 80
 _BYTES_AT_REST = 400e6
 
@@ -39,7 +40,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     seconds = windows * nodes * (_POINTS_PER_NODE * plan.sampling.count * per_point + _PER_NODE)
     seconds += len(seeds) * len(plan.times) * (per_point + _PER_CELL_AND_TIME)
     reading = dynamics._bytes_held(start, plan.times[-1]) * _PER_BYTE_READ
-    return 1 + reading + seconds / (workers or thread_count()), memory
+    return _STARTING + reading + seconds / (workers or thread_count()), memory
 
 
 def _from_tracks(plan: Plan) -> tuple[float, float]:
@@ -47,7 +48,7 @@ def _from_tracks(plan: Plan) -> tuple[float, float]:
     windows = len({plan.window_start(time) for time in plan.times})
     raster = plan.grid.size * (BYTES_PER_CELL + (1 if plan.tracking else len(plan.times)) * 24)
     seconds = windows * (2 + count * _PER_TRACK) / thread_count()
-    return 1 + seconds, _BYTES_AT_REST + raster + count * _BYTES_PER_TRACK
+    return _STARTING + seconds, _BYTES_AT_REST + raster + count * _BYTES_PER_TRACK
 
 
 def require_fit(plan: Plan) -> None:
