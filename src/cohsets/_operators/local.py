@@ -228,7 +228,7 @@ def _leading(
         whole[box] = 0
         for step in range(steps):
             whole[box] += weights[step] * basis[step, k]
-        peak = max(peak, whole[box])
+        peak = max(peak, float(whole[box]))
     for box in seeds:
         whole[box] /= peak
     return _carried(legs, whole, dilution, shape, diffusion)
