@@ -123,7 +123,7 @@ def interpolation(bench: Bench) -> Figures:
     exact, box = cylinder(), np.pi / 120
     t, y, x = np.arange(-3, 13.1, 0.5), np.linspace(-1, np.pi + 1, 27), np.linspace(-4, 20, 121)
     nodes = np.meshgrid(t, y, x, indexing="ij")
-    u, v = exact._function(nodes[0], nodes[2], nodes[1])
+    u, v = exact.function(nodes[0], nodes[2], nodes[1])
     start = np.random.default_rng(0).uniform((0, 0), (2 * np.pi, np.pi), (2000, 2))
     truth = exact.advect(start, (0, 10), time_step=0.01)[1]
     ours = cs.gridded_flow(t, (x, y), (u, v)).advect(start, (0, 10), time_step=0.02)[1]

@@ -25,7 +25,7 @@ def against_deeptime(bench: Bench) -> Figures:
     """
     flow, ends = cs.systems.bickley_jet(), np.array([0.0, 40.0])
     pairs, fresh = bickley_paths(PARTICLES, ends), bickley_paths(100_000, ends, seed=1)
-    seamless, angle = flow._domain.embed, np.exp(2j * np.pi * fresh[0, :, 0] / flow.bounds[0][1])
+    seamless, angle = flow.domain.embed, np.exp(2j * np.pi * fresh[0, :, 0] / flow.bounds[0][1])
     nearest = [KDTree(seamless(pairs[k])).query(seamless(fresh[k]))[1] for k in (0, 1)]
 
     def scored(labels: np.ndarray) -> tuple[float, Figures]:

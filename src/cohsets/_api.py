@@ -19,7 +19,6 @@ from cohsets._analysis.run import run, settled, summary
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
-from cohsets._dynamics.reversal import time_reversed
 from cohsets._dynamics.tracks import Tracks
 from cohsets._dynamics.unstructured.field import MeshField
 from cohsets._dynamics.unstructured.flow import MeshFlow
@@ -109,7 +108,7 @@ def inspect(source: Any, **options: Any) -> str:
         held, ending = plan.dynamics, summary(plan)
     except CohsetsError as error:
         held, ending = dynamics, [("cannot run", str(error))]
-    whole = time_reversed(dynamics) if dynamics._clock.backward else dynamics
+    whole = dynamics.reversed() if dynamics.clock.backward else dynamics
     lines = describe(whole, whole if held is dynamics else held) + ending
     width = max(len(name) for name, _ in lines)
     return "\n".join(f"{name:<{width}}  {value}" for name, value in lines)
@@ -188,11 +187,11 @@ def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None
             stack.enter_context(connect(*cluster)) if remote else None,
         )
         dataset = run(dynamics, chosen, kind == "track", runner)
-    if dynamics._clock.backward:
+    if dynamics.clock.backward:
         dataset = turned_round(dataset)
     if history is None:
         shown = [f"{k}={v!r}" for k, v in options.items() if v is not None and k not in _RUNNING]
-        history = f"cohsets.{kind}({', '.join([repr(dynamics._name), *shown])})"
+        history = f"cohsets.{kind}({', '.join([repr(dynamics.name), *shown])})"
     return Result(dataset.assign_attrs(history=history))
 
 
@@ -218,14 +217,14 @@ def _prepared(kind: str, source: Any, options: dict[str, Any]) -> tuple[Dynamics
     if isinstance(source, Dynamics) and reading:
         raise CohsetsError(f"{min(reading)} is an option for reading files, and none is read.")
     dynamics = source if isinstance(source, Dynamics) else read(source, **reading)
-    clock, domain = dynamics._clock, dynamics._domain
+    clock, domain = dynamics.clock, dynamics.domain
     for name in values.keys() & {"duration", "window", "lead", "step", "time_step"}:
         try:
             values[name] = parse_duration(values[name], clock)
         except CohsetsError as error:
             raise CohsetsError(f"--{name.replace('_', '-')}: {error}") from None
     if "box_size" in values:
-        values["box_size"] = parse_box_size(values["box_size"], domain, dynamics._length_units)
+        values["box_size"] = parse_box_size(values["box_size"], domain, dynamics.length_units)
     if isinstance(values.get("boxes"), str) and (counts := re.split("[,x×]", values["boxes"]))[1:]:
         values["boxes"] = counts
     ends = {
@@ -238,5 +237,5 @@ def _prepared(kind: str, source: Any, options: dict[str, Any]) -> tuple[Dynamics
     values |= start_and_duration(dynamics, backward, **ends, **lengths)
     if "region" in values:
         values["region"] = parse_region(values["region"], domain.spherical, domain.ndim)
-    dynamics = time_reversed(dynamics) if backward else dynamics
-    return dynamics._for_one_run(), Options(**values)
+    dynamics = dynamics.reversed() if backward else dynamics
+    return dynamics.for_one_run(), Options(**values)

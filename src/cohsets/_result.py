@@ -90,7 +90,7 @@ class Result(Inquiries):
         for name, variable in self._contents.dataset.data_vars.variables.items():
             if variable.attrs.get("units", "").startswith("seconds since"):
                 dataset[name] = decoded(variable, self._contents)
-            elif variable._in_memory:
+            elif variable._in_memory:  # noqa: SLF001 (xarray has no public way to ask)
                 dataset[name] = variable.copy()
         return dataset.assign_coords(time=decoded(dataset["time"].variable, self._contents))
 

@@ -22,7 +22,7 @@ def same(a, b):
 def test_other_thresholds_do_not_advect_again(call, options, tmp_path, monkeypatch):
     data, options = ocean_dataset(10), options | QUICK | {"cache": tmp_path, "step": "2d"}
     first = call(data, **options)
-    monkeypatch.setattr(GriddedFlow, "_mover", None)
+    monkeypatch.setattr(GriddedFlow, "mover", None)
     assert same(call(data, **options), first)
     assert len(call(data, **options, sets=1, min_coherence=0.85)) == 1
 
@@ -36,7 +36,7 @@ def test_changed_data_and_formulas_are_never_served_from_the_cache(tmp_path):
     forward = vortex_flow()
     for speed in (1, 1.1):
         flow = cs.Flow(
-            lambda t, x, y, s=speed: [s * c for c in forward._function(t, x, y)], forward.bounds
+            lambda t, x, y, s=speed: [s * c for c in forward.function(t, x, y)], forward.bounds
         )
         assert same(cs.find(flow, **options, cache=tmp_path), cs.find(flow, **options))
 

@@ -44,7 +44,7 @@ def test_smooth_signals_are_left_alone():
 
 
 def test_a_flow_feels_a_pulse_and_a_given_step_that_misses_it_is_wrong():
-    flow = cs.Flow(lambda t, x, y: (PULSES["bell"](t - 6.87), 0), SQUARE)._for_one_run()
+    flow = cs.Flow(lambda t, x, y: (PULSES["bell"](t - 6.87), 0), SQUARE).for_one_run()
     assert flow.advect([[1, 0.5]], (0, 20))[1, 0] == pytest.approx([2, 0.5], abs=2e-4)
     box, ends = np.full(2, 6e-4), np.array([0, 20.0])
     assert step_error(flow, np.array([[1, 0.5]]), box, ends, 10, "float64") > 1000

@@ -54,10 +54,10 @@ def exact(points):
 
 def test_resolution_is_local(flow):
     assert flow.spacing.min() > 2
-    assert flow._resolution(PATCH) == pytest.approx(0.16, rel=0.2)
-    assert flow._resolution(((600, 700), (0, 100))) > 30
-    assert flow._resolution(((5000, 6000), (0, 1))) == np.inf
-    assert flow._around(PATCH, TIMES).spacing.max() <= flow._resolution(PATCH)
+    assert flow.resolution(PATCH) == pytest.approx(0.16, rel=0.2)
+    assert flow.resolution(((600, 700), (0, 100))) > 30
+    assert flow.resolution(((5000, 6000), (0, 1))) == np.inf
+    assert flow.around(PATCH, TIMES).spacing.max() <= flow.resolution(PATCH)
 
 
 def test_a_vortex_smaller_than_a_cell_of_the_whole_grid_turns(flow):
@@ -67,21 +67,21 @@ def test_a_vortex_smaller_than_a_cell_of_the_whole_grid_turns(flow):
 
 def test_fluid_that_leaves_the_fine_grid_is_carried_on(flow):
     points = np.array([[0.5, 0], [0, 6], [0, 8], [0, 12], [0, 300], [1000, 300]])
-    part = flow._around(PATCH, TIMES)
+    part = flow.around(PATCH, TIMES)
     paths, expected = part.advect(points, TIMES, time_step=0.05), exact(points)
     assert paths[-1, 3, 0] > 4 * part.field.axes[0][-1]
     np.testing.assert_allclose(paths[:, :5], expected[:, :5], rtol=0.02, atol=0.01)
     assert np.isnan(paths[-1, 5]).all()
-    assert part._defined(np.array([[0, 300.0], [1100, 1100]]), 0).tolist() == [True, False]
+    assert part.defined(np.array([[0, 300.0], [1100, 1100]]), 0).tolist() == [True, False]
 
 
 def test_parts_are_shared_and_pickle(flow):
-    part = flow._around(PATCH, TIMES)
-    assert flow._around(((-2.9, 3.1), (-3, 3)), TIMES) is part
+    part = flow.around(PATCH, TIMES)
+    assert flow.around(((-2.9, 3.1), (-3, 3)), TIMES) is part
     first, second = (pickle.loads(pickle.dumps(part)) for _ in range(2))
     assert first is second
-    assert first._fingerprint(TIMES, 0.1) == part._fingerprint(TIMES, 0.1)
-    assert part._fingerprint(TIMES, 0.1) != flow._fingerprint(TIMES, 0.1)
+    assert first.fingerprint(TIMES, 0.1) == part.fingerprint(TIMES, 0.1)
+    assert part.fingerprint(TIMES, 0.1) != flow.fingerprint(TIMES, 0.1)
 
 
 @pytest.mark.parametrize("start", [(179, 10), (30, 88), (-100, -70)])
@@ -90,7 +90,7 @@ def test_windows_across_the_seam_and_at_the_poles(start, monkeypatch):
     monkeypatch.setattr(windows, "_MARGIN", 4)
     times = np.linspace(0, 4e5, 5)
     flow = cs.read(globe(times))
-    assert flow._around([(x, x) for x in start], flow.field.times).spacing[1] < flow.spacing[1] / 2
+    assert flow.around([(x, x) for x in start], flow.field.times).spacing[1] < flow.spacing[1] / 2
     turns = Rotation.from_rotvec(np.outer(times, SPIN) / 6371e3)
     found = unit_vectors(*flow.advect([start], flow.field.times, time_step=1e4)[:, 0].T).T
     np.testing.assert_allclose(found, turns.apply(unit_vectors(*start)), atol=2e-3)

@@ -109,7 +109,7 @@ def by_type(t, x, y):
 def test_a_function_that_tracing_changes_runs_as_it_is(function):
     with pytest.warns(cs.CohsetsWarning, match="uncompiled.*other values"):
         assert images(function) == pytest.approx(plainly(function))
-    assert cs.Map(function, SQUARE)._fingerprint(np.array([1, 2]), 1) is None
+    assert cs.Map(function, SQUARE).fingerprint(np.array([1, 2]), 1) is None
 
 
 def test_the_machine_code_itself_is_checked(monkeypatch):

@@ -40,7 +40,7 @@ def test_the_surface_follows_the_temperature():
     data, expected = reanalysis()
     flow = cs.read(data, level="475K")
     assert_same(flow, expected)
-    assert "475 K" in dict(flow._provenance.facts)["level"]
+    assert "475 K" in dict(flow.provenance.facts)["level"]
 
 
 def test_files_apart_in_other_units_and_orders(tmp_path):
@@ -60,7 +60,7 @@ def test_nothing_is_extrapolated():
     flow = cs.read(data, level="282K")
     ground = data.t.isel(time=0, level=0).sortby("lat").transpose("lon", "lat").values
     np.testing.assert_array_equal(np.isnan(flow.field.read(0)[0]), ground > 282)
-    assert any("not between the levels" in note for note in flow._provenance.notes)
+    assert any("not between the levels" in note for note in flow.provenance.notes)
 
 
 @pytest.mark.parametrize(

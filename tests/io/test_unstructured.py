@@ -138,7 +138,7 @@ def test_a_flat_mesh_keeps_its_unit():
     for name in ("node_x", "node_y"):
         files["run.nc"][name].attrs = {"units": "km"}
     flow, whole = read(files), read(written("ugrid"))
-    assert flow._length_units == "km"
+    assert flow.length_units == "km"
     assert np.nanmax(flow.field.read(0)) == pytest.approx(
         np.nanmax(whole.field.read(0)) / 1000, rel=0.01
     )

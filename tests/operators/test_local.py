@@ -13,10 +13,10 @@ from cohsets._operators.local import leading_function, local_operator
 
 def test_the_leading_function_is_that_of_the_dense_operator():
     flow, times = vortex_flow(), np.array([0, 2, 5.0])
-    patch = Patch.around(flow._domain, np.array([1.4, 1.5]), [1.1, 0.9], 0.12)
+    patch = Patch.around(flow.domain, np.array([1.4, 1.5]), [1.1, 0.9], 0.12)
     seeds, inner = (patch.near(np.zeros((2, 1)), radius) for radius in (0.75, 0.4))
     within = Sampling.checked(2, 9, "midpoint").offsets
-    operator = local_operator(flow._flow_map(times, 0.1, "float64"), patch, seeds, inner, within)
+    operator = local_operator(flow.flow_map(times, 0.1, "float64"), patch, seeds, inner, within)
     assert operator.patch.centres[-1] - operator.patch.centres[0] == pytest.approx(
         [0.2, 0], abs=0.2
     )

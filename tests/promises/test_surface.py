@@ -37,3 +37,10 @@ def test_commands_and_flags(line):
     run = CliRunner().invoke(app, [command, "--help"], env={"COLUMNS": "400", "NO_COLOR": "1"})
     assert run.exit_code == 0
     assert set(words) <= set(re.findall(r"[\w-]+", re.sub(r"\x1b\[[\d;]*m", "", run.output)))
+
+
+@pytest.mark.parametrize("name", ["Cocycle", "Dynamics", "Grid"])
+def test_the_manual_promises_these_members_and_no_more(name):
+    page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
+    (listed,) = re.findall(rf"::: cohsets.{name}\n +options:\n +members: \[(.*)\]", page)
+    assert listed.split(", ") == re.findall(rf"^{name}\.(\w+)", "\n".join(LINES), re.MULTILINE)

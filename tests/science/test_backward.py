@@ -10,7 +10,6 @@ from output.synthetic import resolved, tracks
 import cohsets as cs
 from cohsets._analysis.collecting.backward import turned_round
 from cohsets._analysis.planning.span import start_and_duration
-from cohsets._dynamics.reversal import time_reversed
 
 AXES = np.linspace(12.5, 16.5, 33), np.linspace(31.5, 35, 29)
 
@@ -39,7 +38,7 @@ def test_reversed_flows_undo_their_paths_after_pickling(kind):
         flow, start, span = cs.Flow(stirring, [(0, 2), (0, 1)]), (0.7, 0.4), 1.0
     times = max(flow.time_range[0], 0) + span * np.array([0.3, 2.1])
     end = flow.advect([start], times)[-1]
-    reverse = pickle.loads(pickle.dumps(time_reversed(flow)))
+    reverse = pickle.loads(pickle.dumps(flow.reversed()))
     np.testing.assert_allclose(reverse.advect(end, -times[::-1])[-1], [start], atol=2e-4)
 
 
@@ -50,9 +49,7 @@ def stirring(t, x, y):
 def test_reversed_tracks_keep_their_places():
     floats = cs.trajectories([0, 1, 3, 1, 2], ([0, 1, 5, 7, 8], [0, 2, 2, 1, 3]), ids=list("aaabb"))
     for time in (0.5, 1.5, 3):
-        np.testing.assert_array_equal(
-            time_reversed(floats).positions(-time), floats.positions(time)
-        )
+        np.testing.assert_array_equal(floats.reversed().positions(-time), floats.positions(time))
 
 
 def test_turning_a_track_round_swaps_its_events_and_keeps_each_outline_with_its_row():

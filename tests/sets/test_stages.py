@@ -33,7 +33,7 @@ def candidate():
 
 def test_the_vortex_is_among_a_few_proposals():
     nodes = 0.05 * np.indices((70, 60)).reshape(2, -1)
-    peaks, radii = calm_balls(FLOW._domain, MAPS.at(0.1)(nodes), (70, 60), np.ones(4200, bool))
+    peaks, radii = calm_balls(FLOW.domain, MAPS.at(0.1)(nodes), (70, 60), np.ones(4200, bool))
     own = np.hypot(*(nodes[:, peaks].T - [1.3, 1.6]).T) < 0.06
     assert radii[own].max() > 6 and len(peaks) < 8
 
@@ -54,7 +54,7 @@ def test_a_certificate_has_fresh_points_and_a_circle_for_a_core(candidate):
     radii = np.hypot(*(certificate.core_ring(0, 4) - [[1.8], [1.6]]))
     assert radii == pytest.approx(candidate.radius(candidate.best), rel=0.06)
     assert certificate.core(0.6 * certificate.core_areas[0, 0]) == 2
-    (copy,) = unpacked(packed([Finding(candidate, certificate)]), FLOW._domain)
+    (copy,) = unpacked(packed([Finding(candidate, certificate)]), FLOW.domain)
     assert np.array_equal(copy.certificate.core_paths, certificate.core_paths)
     assert np.array_equal(copy.candidate.levels, candidate.levels)
 

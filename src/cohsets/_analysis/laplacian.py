@@ -50,8 +50,8 @@ class _Membership:
 
 
 def laplacian_sets(plan: Plan, runner: Runner) -> xr.Dataset:
-    tracks = plan.dynamics
-    assert isinstance(tracks, Tracks)
+    tracks = plan.dynamics.tracks
+    assert tracks is not None
     collector, membership = Collector(plan), _Membership(tracks)
     ranking, events, best = (_track if plan.tracking else _find)(
         plan, tracks, collector, membership
@@ -59,7 +59,7 @@ def laplacian_sets(plan: Plan, runner: Runner) -> xr.Dataset:
     if len(best.found.sample) < FEWEST_TRACKS:
         raise CohsetsError(too_few(len(best.found.sample), len(tracks)))
     if not ranking:
-        reason = why_nothing(best.found, plan.criteria, tracks._length_units)
+        reason = why_nothing(best.found, plan.criteria, tracks.length_units)
         warn(f"No coherent set was found: {reason}")
     if not (ranking and plan.tracking):
         collector.misses = best.near_misses(alone=not ranking)

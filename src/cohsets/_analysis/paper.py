@@ -25,7 +25,7 @@ from cohsets._spectral.oseledets import oseledets
 def oseledets_sets(plan: Plan, runner: Runner) -> xr.Dataset:
     """The families above and below a threshold of the second Oseledets function, best first."""
     options, grid = plan.options, plan.grid
-    if plan.tracking or plan.region.given or plan.dynamics._observed:
+    if plan.tracking or plan.region.given or plan.dynamics.observed:
         raise CohsetsError(
             "--method oseledets is the paper's algorithm for one family in the whole domain of a "
             "flow or a map. Use it with `find` and no --region, or leave it out."
@@ -66,7 +66,7 @@ def _sections(plan: Plan, family: CoherentFamily, runner: Runner) -> list[Sectio
     """Coherence is from the first time, as in every result; the paper's is from the time before."""
     grid, domain, sets, stepping = (
         plan.grid,
-        plan.grid._domain,
+        plan.grid.domain,
         family.sets,
         (plan.time_step, plan.precision),
     )
@@ -83,7 +83,7 @@ def _sections(plan: Plan, family: CoherentFamily, runner: Runner) -> list[Sectio
         kept(dataclasses.replace(plan.sampling, seed=plan.options.seed)),
     )
     centres = [domain.centroid(grid.centres[inside], grid.measure[inside]) for inside in sets]
-    flow_map, radius = plan.dynamics._flow_map(plan.times, *stepping), domain.ball_radius(own[0])
+    flow_map, radius = plan.dynamics.flow_map(plan.times, *stepping), domain.ball_radius(own[0])
     controls = control(domain, flow_map, centres[0], radius, plan.options.seed)
     (links, walls), sections = boundary_weights(grid), []
     for time, inside in enumerate(sets):

@@ -35,12 +35,12 @@ def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner
     plan = make_plan(dynamics, options, tracking, runner)
     require_fit(plan)
     dynamics, start = plan.dynamics, plan.window_start(plan.times[0])
-    ends = dynamics._checked_times([start, start + plan.window])
+    ends = dynamics.checked_times([start, start + plan.window])
     given = options.time_step, options.precision
     step, precision = settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner)
-    if options.time_step is None and not dynamics._discrete:
+    if options.time_step is None and not dynamics.discrete:
         # In three digits, so that it can be typed again; upward, so that it adds no step.
-        hour = 3600 if dynamics._clock.in_seconds and step > 3600 else 1
+        hour = 3600 if dynamics.clock.in_seconds and step > 3600 else 1
         step = float(f"{1.005 * step / hour:.3g}") * hour
     return dataclasses.replace(plan, time_step=step, precision=precision)
 
@@ -61,7 +61,7 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     flags = [
         f"--{n.replace('_', '-')} {written(settings[n])}" for n in names if settings[n] is not None
     ]
-    flags += ["--backward"] * plan.dynamics._clock.backward
+    flags += ["--backward"] * plan.dynamics.clock.backward
     followed = f"; fluid is followed within {plan.limits}" if plan.limits else ""
     if meshed:
         extent = ("method", sparse_tracks.described(plan.dynamics, plan.region, plan.times[0]))
@@ -76,7 +76,7 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
 
 
 def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> xr.Dataset:
-    for note in dynamics._provenance.notes:
+    for note in dynamics.provenance.notes:
         _log.info("Note: %s", note)
     with collecting() as doubts, serial_blas():
         plan = settled(dynamics, options, tracking, runner)
@@ -90,5 +90,5 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         dataset = methods.get(plan.options.method, track if tracking else find)(plan, runner)
     if runner.store.reused:
         _log.info("Reused %d finished pieces from %s", runner.store.reused, runner.store.folder)
-    notes = json.dumps([*dynamics._provenance.notes, *chosen])
+    notes = json.dumps([*dynamics.provenance.notes, *chosen])
     return dataset.assign_attrs(notes=notes, warnings=json.dumps(doubts))

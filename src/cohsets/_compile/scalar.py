@@ -22,5 +22,5 @@ def jit(function: F) -> F:
             with contextlib.suppress(OSError):
                 save(*arguments)
 
-        compiled._cache.save_overload = save_if_possible
+        compiled._cache.save_overload = save_if_possible  # noqa: SLF001
     return cast(F, compiled)

@@ -44,7 +44,7 @@ class TrackOutline:
 
     def boxes(self, grid: Grid) -> np.ndarray:
         """Those whose centres are within the rings."""
-        offsets = to_offsets(grid._domain, grid.centres.T[None].copy(), self.origin[None])[0]
+        offsets = to_offsets(grid.domain, grid.centres.T[None].copy(), self.origin[None])[0]
         return np.flatnonzero(_within(self.flat_rings, offsets))
 
     @property

@@ -63,7 +63,7 @@ def take_sample(
     tracks: Tracks, start: float, end: float, within: Callable[[np.ndarray], np.ndarray] | None
 ) -> TrackSample:
     """`within` says which positions are in the region; a track counts where it is first seen."""
-    times, domain = snapshot_times(tracks, start, end), tracks._domain
+    times, domain = snapshot_times(tracks, start, end), tracks.domain
     positions = np.array([trusted_positions(tracks, time) for time in times])
     present = np.isfinite(positions[..., 0])
     used = spans(times, present) >= SEEN_FOR

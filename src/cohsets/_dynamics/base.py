@@ -1,4 +1,7 @@
-"""What every kind of dynamics can do."""
+"""What every kind of dynamics can do: all that the stages may ask of one.
+
+Users are promised only the members that docs/api.md lists. The rest may change with the stages.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +9,13 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cohsets._clock import Clock
 from cohsets._dynamics.data import Provenance
+from cohsets._dynamics.facts import Facts
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._dynamics.step import choose_step
 from cohsets._errors import CohsetsError
@@ -20,6 +24,9 @@ from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, LAND
 from cohsets._runtime.threads import thread_map
 from cohsets._times import parse_duration, parse_times
+
+if TYPE_CHECKING:
+    from cohsets._dynamics.tracks import Tracks
 
 Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
 """Takes points with one row per axis. For each later time it yields their positions, valid until
@@ -30,35 +37,39 @@ class Dynamics(ABC):
     """Something that carries points from one time to another.
 
     `Flow` and `Map` make one from a formula; `read`, `gridded_flow` and `trajectories` from data.
+    Its public members are `advect`, `bounds`, `grid`, `periodic` and `time_range`. The others
+    serve the library's own stages, and may change in any release.
     """
 
-    _domain: Domain
-    _clock = Clock()
-    _length_units = "1"
-    _provenance = Provenance()
-    _name = ""
-    _time_range = (-math.inf, math.inf)
-    _discrete = False
-    _observed = False
+    domain: Domain
+    clock = Clock()
+    length_units = "1"
+    provenance = Provenance()
+    name = ""
+    time_range: tuple[float, float] = (-math.inf, math.inf)
+    """The first and last time; infinite for a formula."""
+    discrete = False
+    """True for a map, which has only whole-number times."""
+    observed = False
     """True for tracks, which cannot carry a curve and are known only where they went."""
-    _block_points = 2**15
+    block_points = 2**15
     """Points that move together: enough to hide the cost of a call."""
-    _single_is_enough = False
+    single_is_enough = False
     """True where float32 cannot fail, so that it needs no check against float64."""
 
     @property
     def bounds(self) -> tuple[tuple[float, float], ...]:
         """`(low, high)` for each axis."""
-        return self._domain.bounds
+        return self.domain.bounds
 
     @property
     def periodic(self) -> tuple[bool, ...]:
         """Whether each axis wraps around."""
-        return self._domain.periodic
+        return self.domain.periodic
 
     def grid(self, shape: int | Sequence[int], mask: Any = None) -> Grid:
         """A `Grid` on the whole domain with this many boxes along each axis."""
-        spherical = self._domain.spherical
+        spherical = self.domain.spherical
         return Grid(self.bounds, shape, periodic=self.periodic, mask=mask, spherical=spherical)
 
     def advect(
@@ -82,98 +93,100 @@ class Dynamics(ABC):
         Returns:
             Shape (times, count, axes), with NaN once a point has left the data or met land.
         """
-        ndim, instants = self._domain.ndim, self._checked_times(times)
+        ndim, instants = self.domain.ndim, self.checked_times(times)
         start = np.asarray(points, dtype=float)
         if start.shape[-1:] != (ndim,) and not (ndim == 1 and start.ndim <= 1):
             raise CohsetsError(f"Points need shape (count, {ndim}); got {start.shape}.")
         start = start.reshape(-1, ndim)
         pilot = start[:: max(1, len(start) // 512)]
-        scale = self._domain.extent * 1e-4
+        scale = self.domain.extent * 1e-4
         if not (time_step is None or np.asarray(time_step).dtype.kind in "iuf"):
-            time_step = parse_duration(time_step, self._clock)
+            time_step = parse_duration(time_step, self.clock)
         step, dtype = choose_step(self, pilot, scale, instants, time_step, precision)
-        return self._paths(start, instants, step, dtype)
+        return self.paths(start, instants, step, dtype)
 
     @property
-    def time_range(self) -> tuple[float, float]:
-        """The first and last time; infinite for a formula."""
-        return self._time_range
+    def tracks(self) -> Tracks | None:
+        """The trajectories that take the place of test points, if motion is only `observed`."""
+        return None
 
-    def _paths(self, start: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
-        move = self._mover(times, step, dtype)
+    def paths(self, start: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
+        """`advect` with its arguments already checked and its step chosen."""
+        move = self.mover(times, step, dtype)
         paths = np.empty((len(times), *start.shape[::-1]))
 
         def fill(first: int) -> None:
-            block = slice(first, first + self._block_points)
+            block = slice(first, first + self.block_points)
             own = paths[..., block]
             own[0] = start[block].T
             for row, (positions, status) in zip(own[1:], move(own[0]), strict=True):
                 row[:] = positions if status is None else np.where(status, np.nan, positions)
 
-        list(thread_map(fill, range(0, len(start), self._block_points)))
+        list(thread_map(fill, range(0, len(start), self.block_points)))
         return paths.swapaxes(1, 2)
 
-    def _flow_map(self, times: np.ndarray, step: float, dtype: str, fresh: bool = False) -> FlowMap:
+    def flow_map(self, times: np.ndarray, step: float, dtype: str, fresh: bool = False) -> FlowMap:
         """With `fresh`, one that tracks make from those that are held back to check sets."""
-        move, domain = self._mover(times, step, dtype), self._domain
-        pairs = itertools.pairwise(times) if self._discrete else ()
-        steps = [FlowMap.of_mover(self._mover(np.array(p), step, dtype), 2, domain) for p in pairs]
-        return FlowMap.of_mover(move, len(times), domain, tuple(steps), self._block_points)
+        move, domain = self.mover(times, step, dtype), self.domain
+        pairs = itertools.pairwise(times) if self.discrete else ()
+        steps = [FlowMap.of_mover(self.mover(np.array(p), step, dtype), 2, domain) for p in pairs]
+        return FlowMap.of_mover(move, len(times), domain, tuple(steps), self.block_points)
 
-    def _resolution(self, bounds: Bounds) -> float:
+    def resolution(self, bounds: Bounds) -> float:
         """The spacing of the data here, in the last axis's units; infinite for a formula."""
         return math.inf
 
     @property
-    def _base_resolution(self) -> float:
-        """What is resolved everywhere. Where `_resolution` is finer, only `_around` has it."""
-        return self._resolution(self.bounds)
+    def base_resolution(self) -> float:
+        """What is resolved everywhere. Where `resolution` is finer, only `around` has it."""
+        return self.resolution(self.bounds)
 
-    def _within(self, bounds: Bounds, start: float, end: float) -> Dynamics:
+    def within(self, bounds: Bounds, start: float, end: float) -> Dynamics:
         """The same for fluid that starts in `bounds`, reading no more than that takes."""
         return self
 
-    def _around(self, bounds: Bounds, times: np.ndarray) -> Dynamics:
+    def around(self, bounds: Bounds, times: np.ndarray) -> Dynamics:
         """The same for fluid that starts in `bounds`, in the form that carries it best."""
         return self
 
-    def _absence(self, points: np.ndarray, time: float) -> np.ndarray:
+    def absence(self, points: np.ndarray, time: float) -> np.ndarray:
         """Why there is no velocity at these points (one per row): `EDGE`, `LAND` or `GAP`."""
         return np.full(len(points), LAND)
 
-    def _fates(self, points: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
+    def fates(self, points: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
         """For points (axes, count): 0 if it lasts, and otherwise `EDGE`, `LAND` or `GAP`."""
         fates, (low, high) = np.zeros(points.shape[1], int), np.transpose(self.bounds)
-        walls = ~self._domain.periods.astype(bool)
+        walls = ~self.domain.periods.astype(bool)
         for time, (positions, status) in zip(
-            times[1:], self._mover(times, step, dtype)(points), strict=True
+            times[1:], self.mover(times, step, dtype)(points), strict=True
         ):
             outside = (np.abs(2 * positions.T - low - high) > 1.0001 * (high - low))[:, walls]
             fates[(fates == 0) & outside.any(axis=1)] = EDGE
             if status is not None:
                 fates[(fates == 0) & (status == EDGE)] = EDGE
                 if (stopped := (fates == 0) & (status != 0)).any():
-                    fates[stopped] = self._absence(positions.T[stopped], time)
+                    fates[stopped] = self.absence(positions.T[stopped], time)
         return fates
 
-    def _bytes_held(self, start: float, end: float) -> float:
+    def bytes_held(self, start: float, end: float) -> float:
         """The memory that movement over these times needs."""
         return 0.0
 
-    def _checked_times(self, times: Any) -> np.ndarray:
-        instants = parse_times(times, self._clock)
+    def checked_times(self, times: Any) -> np.ndarray:
+        """Times as a user gives them, in the clock's units; refused if they cannot be run."""
+        instants = parse_times(times, self.clock)
         steps = np.diff(instants) if instants.ndim == 1 else np.array([])
         monotone = len(steps) and ((steps > 0).all() or (steps < 0).all())
         if not (monotone and np.isfinite(instants).all()):
             dates = 'dates in order as times, such as ("2006-01-25", "2006-02-04")'
-            wanted = dates if self._clock.dated else "numbers in order as times, such as (0, 10)"
+            wanted = dates if self.clock.dated else "numbers in order as times, such as (0, 10)"
             raise CohsetsError(f"Give two or more {wanted}; got {times!r}.")
-        if self._discrete and (np.any(instants % 1) or steps[0] < 0):
+        if self.discrete and (np.any(instants % 1) or steps[0] < 0):
             raise CohsetsError(f"A map runs forward through whole-number times; got {times!r}.")
-        first, last = self._time_range
+        first, last = self.time_range
         slack = 1e-9 * abs(instants[-1] - instants[0])
         if instants.min() < first - slack or instants.max() > last + slack:
-            show = self._clock.label
+            show = self.clock.label
             raise CohsetsError(
                 f"The times {show(instants.min())} to {show(instants.max())} are not within the "
                 f"data, which run from {show(first)} to {show(last)}. Change --start or shorten "
@@ -182,30 +195,49 @@ class Dynamics(ABC):
         return np.clip(instants, first, last)
 
     @abstractmethod
-    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
+    def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
         """Prepare everything that does not depend on the points."""
 
-    def _fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
+    def fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
         """A digest of everything that movement over these times uses; None if that is unknown."""
         return None
 
-    def _longest_step(self, time: float) -> float:
+    def longest_step(self, time: float) -> float:
         """However small its error."""
         return math.inf
 
-    def _resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
+    def resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
         """The longest step that misses no pulse that carries a point further than `tolerance`."""
         return math.inf
 
-    def _for_one_run(self) -> Dynamics:
+    def for_one_run(self) -> Dynamics:
         """Itself, or a copy that may remember what it learns: a user can change a formula's
         parameters between runs, but not during one."""
         return self
 
-    def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray] | None:
+    def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray] | None:
         """Axes, and the velocity at their nodes near this time, if there is such a thing."""
         return None
 
-    def _defined(self, points: np.ndarray, time: float) -> np.ndarray:
+    def defined(self, points: np.ndarray, time: float) -> np.ndarray:
         """Whether there is a velocity at each point (one per row)."""
         return np.ones(len(points), bool)
+
+    def heights(self, points: np.ndarray, time: float) -> np.ndarray:
+        """The sea-surface height at each point (one per row); NaN where it is not known."""
+        return np.full(len(points), np.nan)
+
+    def reversed(self) -> Dynamics:
+        """Dynamics that at time t are these at -t, and move the other way."""
+        raise CohsetsError(
+            f"{self.name} is a map, which cannot be run backward: it need have no inverse. Leave "
+            "out --backward, or give the inverse as a map of its own."
+        )
+
+    def layout_facts(self) -> Facts:
+        """For `inspect`: where and when there are data. It reads none of them."""
+        return []
+
+    def value_facts(self, where: str) -> Facts:
+        """For `inspect`: what is missing, and the speeds. `where` says what part this is."""
+        return []

@@ -33,7 +33,7 @@ def interpolation_error(tracks: Tracks, time: float) -> np.ndarray:
 
     It is the term that a parabola through one more fix, on either side, would add.
     """
-    table, domain = tracks.table, tracks._domain
+    table, domain = tracks.table, tracks.domain
     first, last = table.offsets[:-1], table.offsets[1:] - 1
     before, after = first, last
     while (after - before > 1).any():
@@ -68,6 +68,6 @@ def trusted_positions(tracks: Tracks, time: float) -> np.ndarray:
     positions, error = tracks.positions(time), interpolation_error(tracks, time)
     present = np.flatnonzero(np.isfinite(positions[:, 0]))
     if error[present].any():
-        spacing = local_spacing(tracks._domain.embed(positions[present]))
+        spacing = local_spacing(tracks.domain.embed(positions[present]))
         positions[present[error[present] > _MOST_ERROR * spacing]] = np.nan
     return positions

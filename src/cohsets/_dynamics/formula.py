@@ -12,6 +12,7 @@ import numpy as np
 from cohsets._compile.trace import Untraceable
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.forcing import Signal, ending_at_jumps, resolving_step
+from cohsets._dynamics.reversal import ReversedFormula, reversed_clock
 from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._dynamics.traced import Advance, TracedFormula
 from cohsets._dynamics.user_function import Evaluator, FormulaSample, UserFunction
@@ -34,27 +35,27 @@ class _Formula(Dynamics):
     ) -> None:
         if not callable(function):
             raise CohsetsError("The first argument is a function of (t, x, y), then come bounds.")
-        self._function = function
-        self._domain = Domain.checked(bounds, periodic)
+        self.function = function
+        self.domain = Domain.checked(bounds, periodic)
         own_name = getattr(function, "__name__", "")
-        self._name = name or (own_name if own_name.isidentifier() else type(self).__name__)
-        self._plain = UserFunction(function, self._domain, self._name)
-        self._plain.check_order(self._discrete)
+        self.name = name or (own_name if own_name.isidentifier() else type(self).__name__)
+        self._plain = UserFunction(function, self.domain, self.name)
+        self._plain.check_order(self.discrete)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._name}, {list(self.bounds)}, periodic={self.periodic})"
+        return f"{type(self).__name__}({self.name}, {list(self.bounds)}, periodic={self.periodic})"
 
-    def _fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
+    def fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
         if step is None:
             return None
         try:
-            return TracedFormula(self._plain, times, step, self._discrete).fingerprint
-        except Exception:  # `_mover` reports it
+            return TracedFormula(self._plain, times, step, self.discrete).fingerprint
+        except Exception:  # `mover` reports it
             return None
 
-    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
+    def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
         try:
-            traced = TracedFormula(self._plain, times, step, self._discrete)
+            traced = TracedFormula(self._plain, times, step, self.discrete)
             schedule, advance = traced.schedule, traced.advance(dtype)
         except CohsetsError:
             raise
@@ -73,7 +74,7 @@ class _Formula(Dynamics):
     def _sample(self, start: float, end: float) -> FormulaSample:
         times = start + (end - start) * (np.arange(_SAMPLED_TIMES) + 0.5) / _SAMPLED_TIMES
         return self._plain.sample(
-            (np.floor(times).astype(int) if self._discrete else times).tolist()
+            (np.floor(times).astype(int) if self.discrete else times).tolist()
         )
 
     def _watched(self, sample: FormulaSample) -> Signal | None:
@@ -95,10 +96,10 @@ class _Formula(Dynamics):
         sample = self._sample(times[0], times[-1])
         why = reason if isinstance(reason, Untraceable) else f"tracing it raised {reason!r}"
         warn(
-            f"{self._name} runs uncompiled and many times slower, because {why}. Apply only "
+            f"{self.name} runs uncompiled and many times slower, because {why}. Apply only "
             "arithmetic, comparisons and NumPy's or math's elementary functions to the coordinates."
         )
-        if self._discrete:
+        if self.discrete:
             schedule = Schedule.of_map(times)
         elif velocity := self._watched(sample):
             schedule = ending_at_jumps(times, step, velocity)
@@ -107,13 +108,13 @@ class _Formula(Dynamics):
         return schedule, self._interpreted(schedule, self._plain.evaluator(sample))
 
     def _interpreted(self, schedule: Schedule, evaluate: Evaluator) -> Advance:
-        times, domain = schedule.instants.tolist(), self._domain
+        times, domain = schedule.instants.tolist(), self.domain
         wraps, low, period = list(self.periodic), domain.lower[:, None], domain.extent[:, None]
 
         def advance(state: np.ndarray, first: int, steps: int) -> None:
             state[wraps] = (low + (state - low) % period)[wraps]
             for step in range(first, first + steps):
-                if self._discrete:
+                if self.discrete:
                     state[:] = evaluate(times[step], state)
                 else:
                     start, rates = state.copy(), np.zeros((STAGES, *state.shape))
@@ -140,22 +141,29 @@ class Flow(_Formula):
         name: The title of results; by default the function's name.
     """
 
-    _resolving_steps: dict[tuple[float, ...], float] | None = None
+    resolving_steps: dict[tuple[float, ...], float] | None = None
+    """Those found so far, in a copy that is made `for_one_run`."""
 
-    def _for_one_run(self) -> Dynamics:
+    def reversed(self) -> Flow:
+        function = ReversedFormula(self.function)
+        flow = Flow(function, self.bounds, periodic=self.periodic, name=self.name)
+        flow.clock = reversed_clock(self.clock)
+        return flow
+
+    def for_one_run(self) -> Dynamics:
         frozen = copy.copy(self)
-        frozen._resolving_steps = {}
+        frozen.resolving_steps = {}
         return frozen
 
-    def _resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
-        known = {} if self._resolving_steps is None else self._resolving_steps
+    def resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
+        known = {} if self.resolving_steps is None else self.resolving_steps
         key = (start, end, *tolerance)
         if key not in known:
             velocity = self._watched(self._sample(start, end))
             known[key] = resolving_step(velocity, start, end, tolerance) if velocity else math.inf
         return known[key]
 
-    def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
+    def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         axes = self.grid([(256, 64, 16)[len(self.bounds) - 1]] * len(self.bounds)).axes
         points = np.array(np.meshgrid(*axes, indexing="ij"))
         with np.errstate(all="ignore"):
@@ -174,4 +182,4 @@ class Map(_Formula):
         name: The title of results; by default the function's name.
     """
 
-    _discrete = True
+    discrete = True

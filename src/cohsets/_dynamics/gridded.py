@@ -18,8 +18,11 @@ from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.coverage import absence
 from cohsets._dynamics.cutting import cut_field
 from cohsets._dynamics.data import VelocityField
+from cohsets._dynamics.facts import Facts, speeds_text, times_text
 from cohsets._dynamics.gridded_kernel import FRAMES
 from cohsets._dynamics.gridded_mover import GriddedMover
+from cohsets._dynamics.height import height_at
+from cohsets._dynamics.reversal import reversed_field
 from cohsets._dynamics.runge_kutta import Schedule
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import GAP, gap_ratios
@@ -32,6 +35,7 @@ _MISSING_STEP, _LONGEST_GAP = 1.9, 10.0  # usual time steps
 _CELLS_PER_STEP = 5  # stages are up to 0.3 steps apart, and a node of land closes two cells
 _LEAST_REACH = 24  # cells around a region that are held with it
 _DRIFT = 2  # times the root-mean-square speed: fluid that goes further counts as lost
+_DESCRIBED_FRAMES = 5
 
 _Prepared = tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]
 """The frames' times, their spline coefficients, and the mask between each two."""
@@ -56,17 +60,17 @@ class _Frame:
 class GriddedFlow(Dynamics):
     """Velocity on a grid, interpolated by cubics in space and time and never extrapolated."""
 
-    _block_points = 2**13  # the kernel's working rows then fit in the L2 cache
-    _single_is_enough = True  # points are held in units of cells, so no number is large
+    block_points = 2**13  # the kernel's working rows then fit in the L2 cache
+    single_is_enough = True  # points are held in units of cells, so no number is large
 
     def __init__(self, field: VelocityField) -> None:
         self.field = field
         self._splines = SplineGrid(field)
-        self._domain = self._splines.domain
-        self._clock, self._length_units = field.clock, field.length_units
-        self._provenance = field.provenance
-        self._name = field.provenance.title or "gridded flow"
-        self._time_range = (float(field.times[0]), float(field.times[-1]))
+        self.domain = self._splines.domain
+        self.clock, self.length_units = field.clock, field.length_units
+        self.provenance = field.provenance
+        self.name = field.provenance.title or "gridded flow"
+        self.time_range = (float(field.times[0]), float(field.times[-1]))
         self._frames: dict[int, _Frame] = {}
         self._most_frames = FRAMES
         self._latest: tuple[tuple[float, float, str], _Prepared] | None = None
@@ -77,34 +81,60 @@ class GriddedFlow(Dynamics):
 
     def __repr__(self) -> str:
         nodes = " x ".join(str(len(axis)) for axis in self.field.axes)
-        return f"<velocity of {self._name}: {nodes} nodes, {len(self.field.times)} times>"
+        return f"<velocity of {self.name}: {nodes} nodes, {len(self.field.times)} times>"
 
     @property
     def spacing(self) -> np.ndarray:
         return self._splines.spacing
 
-    def _resolution(self, bounds: Bounds) -> float:
-        return float(self.spacing[-1] if self._domain.spherical else self.spacing.min())
+    def reversed(self) -> GriddedFlow:
+        return GriddedFlow(reversed_field(self.field))
 
-    def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
+    def layout_facts(self) -> Facts:
+        times, nodes = self.field.times, " x ".join(str(len(axis)) for axis in self.field.axes)
+        return [
+            ("nodes", f"{nodes}, {' x '.join(f'{s:.4g}' for s in self.spacing)} apart"),
+            ("times", f"{len(times):,}: {times_text(self.clock, self.time_range, np.diff(times))}"),
+        ]
+
+    def value_facts(self, where: str) -> Facts:
+        count = len(self.field.times)
+        sampled = np.unique(np.linspace(0, count - 1, _DESCRIBED_FRAMES).astype(int))
+        speeds = np.array([np.linalg.norm(self.frame(int(k)).velocity, axis=0) for k in sampled])
+        when = f" (in {len(sampled)} of the times)" if len(sampled) < count else ""
+        known = speeds[np.isfinite(speeds)]
+        return [
+            ("missing", f"{np.isnan(speeds).mean():.0%}{when}{where}"),
+            ("speed", speeds_text(known, self.clock, self.length_units, self.domain.spherical)),
+        ]
+
+    def heights(self, points: np.ndarray, time: float) -> np.ndarray:
+        if self.field.height is None:
+            return super().heights(points, time)
+        return height_at(self.field, time, points)
+
+    def resolution(self, bounds: Bounds) -> float:
+        return float(self.spacing[-1] if self.domain.spherical else self.spacing.min())
+
+    def within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
         first = int(np.searchsorted(self.field.times, start, "right")) - 1
         near = self._part(bounds, 0, held=False)
         if near is self or not near.frame(first).filled:  # land, or a missing time
             return self
-        reach = near._reach(start, end)
+        reach = near.drift(start, end)
         return self._part(bounds, reach, held=False) if reach else near
 
-    def _around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
+    def around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
         """A small part has the faster kernel away from the poles, and single precision counts
         its few cells finely enough to measure a gradient."""
         near = self._part(bounds, 0, held=True)
-        reach = near._reach(times[0], times[-1])
+        reach = near.drift(times[0], times[-1])
         return self._part(bounds, reach, held=True) if reach else near
 
     def _part(self, bounds: Bounds, reach: float, held: bool) -> GriddedFlow:
         """If `held`, it is cut from this flow's frames, and otherwise read for itself."""
-        domain = self._domain
-        ends = domain.grown(bounds, reach or _LEAST_REACH * self._resolution(bounds))
+        domain = self.domain
+        ends = domain.grown(bounds, reach or _LEAST_REACH * self.resolution(bounds))
         if not domain.spherical:  # a cut-out of a periodic axis would not know that it wraps
             ends = tuple(np.where(np.c_[list(domain.periodic)], domain.bounds, ends).tolist())
         whole = self.field
@@ -115,15 +145,15 @@ class GriddedFlow(Dynamics):
             return self
         return _HeldPart(field, self) if held else GriddedFlow(field)
 
-    def _reach(self, start: float, end: float) -> float:
+    def drift(self, start: float, end: float) -> float:
         """How far a set may drift, in the last axis's units; 0 if less than the least reach."""
-        frame, domain = self._nearest(start), self._domain
+        frame, domain = self._nearest(start), self.domain
         squares = (frame.velocity[:, frame.valid].astype(float) ** 2).sum(axis=0)
         reach = _DRIFT * math.sqrt(squares.mean()) * (end - start) if frame.filled else 0.0
         reach /= 1000 * domain.unit if domain.spherical else 1
-        return reach if reach > _LEAST_REACH * self._resolution(domain.bounds) else 0.0
+        return reach if reach > _LEAST_REACH * self.resolution(domain.bounds) else 0.0
 
-    def _absence(self, points: np.ndarray, time: float) -> np.ndarray:
+    def absence(self, points: np.ndarray, time: float) -> np.ndarray:
         return absence(self.field, points, self._nearest(time).valid)
 
     def frame(self, index: int) -> _Frame:
@@ -142,18 +172,18 @@ class GriddedFlow(Dynamics):
         found = (index for index in indices if self.frame(index).filled)
         return [index for _, index in zip(range(count), found, strict=False)]
 
-    def _bytes_held(self, start: float, end: float) -> float:
+    def bytes_held(self, start: float, end: float) -> float:
         """Bytes for the frames, and their splines, that these times need."""
         count = np.ptp(np.searchsorted(self.field.times, [start, end])) + FRAMES
         return float(count * (4.0 * self._splines.frame_size + 13 * self._splines.nodes))
 
-    def _window(self, start: float, end: float) -> list[int]:
+    def frames_for(self, start: float, end: float) -> list[int]:
         """The frames that these times need. A frame with no data counts as a missing step."""
-        times, show = self.field.times, self._clock.label
+        times, show = self.field.times, self.clock.label
         first, last = np.searchsorted(times, start, "right"), np.searchsorted(times, end)
         count = max(int(last - first), 0) + FRAMES + 2
         require_memory(
-            self._bytes_held(start, end),
+            self.bytes_held(start, end),
             f"Holding {count} fields of {self._splines.nodes:,} nodes",
             "Use a shorter --duration or a smaller --region, or cut the file down first.",
         )
@@ -164,13 +194,13 @@ class GriddedFlow(Dynamics):
         if not (before and after):
             where = f"at or before {show(start)}" if not before else f"at or after {show(end)}"
             raise CohsetsError(
-                f"{self._name} has only missing values {where}. Choose other times or another "
+                f"{self.name} has only missing values {where}. Choose other times or another "
                 "--level, or check that the right variables are read (`cohsets inspect`)."
             )
         return sorted({*before, *inside, *after})
 
     def _report_gaps(self, times: np.ndarray, start: float, end: float) -> None:
-        ratios, show = gap_ratios(times), self._clock.label
+        ratios, show = gap_ratios(times), self.clock.label
         for k in np.flatnonzero(
             (ratios > _MISSING_STEP) & (times[1:] > start) & (times[:-1] < end)
         ):
@@ -182,14 +212,14 @@ class GriddedFlow(Dynamics):
                 )
             warn(f"{gap}; it is interpolated {'linearly ' * bool(ratios[k] > GAP)}across that gap.")
 
-    def _fingerprint(self, times: np.ndarray, step: float | None) -> str:
+    def fingerprint(self, times: np.ndarray, step: float | None) -> str:
         """From the files' stamps where there are any, so that a cluster's client reads nothing."""
         field, spare = self.field, FRAMES // 2 + int(_LONGEST_GAP)
         first, last = np.searchsorted(field.times, [times.min(), times.max()])
         indices = list(range(max(first - spare, 0), min(last + spare, len(field.times))))
         stamps = [field.stamp(index) for index in indices]
         if None in stamps:
-            indices = self._window(times.min(), times.max())
+            indices = self.frames_for(times.min(), times.max())
             stamps = [self.frame(index).digest for index in indices]
         digest = hashlib.sha256(repr((field.periodic, field.spherical, stamps)).encode())
         for array in (*field.axes, field.times[indices]):
@@ -197,26 +227,28 @@ class GriddedFlow(Dynamics):
         return digest.hexdigest()
 
     def _nearest_index(self, time: float) -> int:
-        return min(self._window(time, time), key=lambda index: abs(self.field.times[index] - time))
+        return min(
+            self.frames_for(time, time), key=lambda index: abs(self.field.times[index] - time)
+        )
 
     def _nearest(self, time: float) -> _Frame:
         return self.frame(self._nearest_index(time))
 
-    def _longest_step(self, time: float) -> float:
+    def longest_step(self, time: float) -> float:
         """Land is looked for at every stage, so stages must not be far enough apart to jump it."""
         frame = self._nearest(time)
         if frame.valid.all() or not frame.filled:
             return math.inf
         cell = self.spacing
-        if self._domain.spherical:
-            cell = np.full(2, 1000 * self._domain.meridian_km(cell[1]))
+        if self.domain.spherical:
+            cell = np.full(2, 1000 * self.domain.meridian_km(cell[1]))
         fast = np.quantile((np.abs(frame.velocity[:, frame.valid]).T / cell).max(axis=1), 0.99)
         return float(_CELLS_PER_STEP / fast) if fast else math.inf
 
-    def _snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
+    def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity
 
-    def _defined(self, points: np.ndarray, time: float) -> np.ndarray:
+    def defined(self, points: np.ndarray, time: float) -> np.ndarray:
         splines = self._splines
         valid = splines.valid_cells(self._nearest(time).valid)
         position, cells = splines.to_cells(points.T), splines.cells[:, None]
@@ -244,7 +276,7 @@ class GriddedFlow(Dynamics):
         latest = self._latest
         if latest is not None and latest[0] == (start, end, dtype):
             return latest[1]
-        indices = self._window(start, end)
+        indices = self.frames_for(start, end)
         frame_times, frames = self.field.times[indices], [self.frame(i) for i in indices]
         self._report_gaps(frame_times, start, end)
         coefficients = functools.partial(self._coefficients, indices, frames, dtype=dtype)
@@ -259,7 +291,7 @@ class GriddedFlow(Dynamics):
         self._latest = (start, end, dtype), (frame_times, fields, masks)
         return frame_times, fields, masks
 
-    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
+    def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
         splines, prepared = self._splines, self._prepared(times.min(), times.max(), dtype)
         return GriddedMover(splines, Schedule.of_flow(times, step), *prepared, dtype)
 
@@ -271,5 +303,5 @@ class _HeldPart(GriddedFlow):
         super().__init__(field)
         self._whole, self._most_frames = whole, len(field.times)
 
-    def _window(self, start: float, end: float) -> list[int]:
-        return self._whole._window(start, end)
+    def frames_for(self, start: float, end: float) -> list[int]:
+        return self._whole.frames_for(start, end)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.height import height_at
 from cohsets._dynamics.tracks import Tracks
 from cohsets._geometry.domain import Domain
 
@@ -42,13 +41,13 @@ def kinematics(
         outlines: For each set its rings, shape (vertices, 2), with the set on their left.
         areas: In km² on the Earth.
     """
-    domain, areas = dynamics._domain, np.asarray(areas, float)
+    domain, areas = dynamics.domain, np.asarray(areas, float)
     centres = np.reshape(centres, (len(areas), domain.ndim))
     vorticity, swirl, amplitude = np.full((3, len(areas)), np.nan)
     rotation = np.zeros(len(areas), np.int8)
-    if domain.ndim == 2 and isinstance(dynamics, Tracks):
-        rotation[:] = _sense_of_tracks(dynamics, time, centres, domain.ball_radius(areas))
-    elif domain.ndim == 2 and not dynamics._discrete and any(map(len, outlines)):
+    if domain.ndim == 2 and dynamics.tracks is not None:
+        rotation[:] = _sense_of_tracks(dynamics.tracks, time, centres, domain.ball_radius(areas))
+    elif domain.ndim == 2 and not dynamics.discrete and any(map(len, outlines)):
         boundary = _Boundary(domain, outlines)
         radii = domain.ball_radius(areas)[boundary.owners]
         velocity = _velocity(dynamics, time, boundary.vertices, radii)
@@ -104,14 +103,14 @@ def _instant(dynamics: Dynamics, time: float) -> float:
 
 def _velocity(dynamics: Dynamics, time: float, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """From one short step, which every kind of flow can take. On the sphere, km/s in 3-D."""
-    dtype = "float32" if dynamics._single_is_enough else "float64"
+    dtype = "float32" if dynamics.single_is_enough else "float64"
     first, last = dynamics.time_range
     interval = _instant(dynamics, time)
     for _ in range(_TRIES):
         ends = np.clip([time, time + interval], first, last)
         interval = ends[1] - time
-        moved = dynamics._paths(points, ends, abs(interval), dtype)[1]
-        shifts = dynamics._domain.displacement(points, moved)
+        moved = dynamics.paths(points, ends, abs(interval), dtype)[1]
+        shifts = dynamics.domain.displacement(points, moved)
         velocity = shifts / interval
         fastest = np.nan_to_num(np.linalg.norm(shifts, axis=1) / radii).max()
         if _SHIFT / 2 < fastest < 2 * _SHIFT or (fastest < _SHIFT and ends[1] in (first, last)):
@@ -126,15 +125,13 @@ def _amplitude(
     dynamics: Dynamics, time: float, boundary: _Boundary, centres: np.ndarray, highs: np.ndarray
 ) -> np.ndarray:
     """`highs` is 1 where a set is a high and -1 where a low. Its extreme is sought on spokes."""
-    field, domain = getattr(dynamics, "field", None), dynamics._domain
-    if getattr(field, "height", None) is None:
-        return np.full(len(centres), np.nan)
+    domain = dynamics.domain
     counts = np.bincount(boundary.owners, minlength=boundary.count)
     tips = (np.cumsum(counts) - counts)[:, None] + counts[:, None] * np.arange(_SPOKES) // _SPOKES
     middle = domain.embed(centres)[:, None]
     spokes = domain.embed(boundary.vertices.take(tips, axis=0, mode="clip")) - middle
     inner = domain.unembed(np.hstack([middle, *(middle + share * spokes for share in _INWARD)]))
-    heights = height_at(field, time, np.vstack([boundary.vertices, inner.reshape(-1, 2)]))
+    heights = dynamics.heights(np.vstack([boundary.vertices, inner.reshape(-1, 2)]), time)
     rim, inside = np.split(heights, [len(boundary.vertices)])
     rises = (inside.reshape(len(centres), -1) - boundary.mean(rim)[:, None]) * highs[:, None]
     return np.where(highs, np.fmax.reduce(rises, axis=1).clip(0), np.nan)
@@ -149,7 +146,7 @@ def _sense_of_tracks(
     """
     from scipy.spatial import KDTree
 
-    domain, interval = tracks._domain, _instant(tracks, time)
+    domain, interval = tracks.domain, _instant(tracks, time)
     now, soon = tracks.positions(time), tracks.positions(time + interval)
     present = np.isfinite(now + soon).all(axis=1)
     now, velocity = now[present], domain.displacement(now[present], soon[present]) / interval

@@ -21,17 +21,17 @@ _MOST_STEPS = 200_000
 class Integrable(Protocol):
     """What the choice of a step asks of a `Dynamics`, which describes each member."""
 
-    _domain: Domain
-    _discrete: bool
-    _single_is_enough: bool
+    domain: Domain
+    discrete: bool
+    single_is_enough: bool
 
-    def _paths(
+    def paths(
         self, start: np.ndarray, times: np.ndarray, step: float, dtype: str
     ) -> np.ndarray: ...
 
-    def _longest_step(self, time: float) -> float: ...
+    def longest_step(self, time: float) -> float: ...
 
-    def _resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float: ...
+    def resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float: ...
 
 
 def choose_step(
@@ -50,22 +50,22 @@ def choose_step(
     """
     if precision not in PRECISIONS:
         raise CohsetsError(f"precision is 'auto', 'float32' or 'float64'; got {precision!r}.")
-    if dynamics._discrete:
+    if dynamics.discrete:
         return 1.0, "float64" if precision == "auto" else precision
     span = abs(times[-1] - times[0])
     if step is not None and not (math.isfinite(step) and step >= span / (50 * _MOST_STEPS)):
         raise CohsetsError(
             f"--time-step must be positive and give at most {50 * _MOST_STEPS:,} steps; got {step}."
         )
-    if precision == "auto" and dynamics._single_is_enough:
+    if precision == "auto" and dynamics.single_is_enough:
         precision = "float32"
     if step is not None and precision != "auto":
         return step, precision
-    exact = precision if dynamics._single_is_enough else "float64"
+    exact = precision if dynamics.single_is_enough else "float64"
     pilot = _Pilot(dynamics, points, box_size, times[0], times[-1])
     if step is None:
-        step = pilot.search(exact, min(longest, dynamics._longest_step(times[0])))
-        resolving = dynamics._resolving_step(times[0], times[-1], _TOLERANCE * box_size)
+        step = pilot.search(exact, min(longest, dynamics.longest_step(times[0])))
+        resolving = dynamics.resolving_step(times[0], times[-1], _TOLERANCE * box_size)
         if resolving < step:
             step = pilot.search(exact, resolving)
     if precision == "auto":
@@ -86,7 +86,7 @@ def step_error(
     if steps < 4 * _CHECKPOINTS:  # checkpoints must not shorten the step that is on trial
         pilot.times = np.linspace(ends[0], ends[1], steps + 1)
         step = np.ptp(ends) / steps
-    finer = min(step / 2.3, dynamics._resolving_step(ends[0], ends[1], _TOLERANCE * box_size))
+    finer = min(step / 2.3, dynamics.resolving_step(ends[0], ends[1], _TOLERANCE * box_size))
     return _TOLERANCE * pilot.error(step, dtype, finer, dtype)
 
 
@@ -102,18 +102,18 @@ class _Pilot:
         self.dynamics, self.points = dynamics, points
         self.times = np.linspace(start, end, _CHECKPOINTS + 1)
         self.twins = np.concatenate([points, *(points + _NUDGE * s for s in np.diag(box_size))])
-        domain = dynamics._domain
+        domain = dynamics.domain
         self.scale = domain.meridian_km(box_size[1]) if domain.spherical else box_size
         self.judged = 1.0
 
     def _boxes_apart(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(self.dynamics._domain.displacement(a, b) / self.scale, axis=-1)
+        return np.linalg.norm(self.dynamics.domain.displacement(a, b) / self.scale, axis=-1)
 
     def error(self, step: float, dtype: str, finer_step: float, finer_dtype: str) -> float:
         """The worst checkpoint's 99th-percentile error, over the tolerance."""
         with np.errstate(invalid="ignore", over="ignore"):
-            trial = self.dynamics._paths(self.points, self.times, step, dtype)[1:]
-            both = self.dynamics._paths(self.twins, self.times, finer_step, finer_dtype)[1:]
+            trial = self.dynamics.paths(self.points, self.times, step, dtype)[1:]
+            both = self.dynamics.paths(self.twins, self.times, finer_step, finer_dtype)[1:]
             finer, *twins = np.split(both, 1 + self.points.shape[1], axis=1)
             spread = np.maximum.accumulate(self._boxes_apart(finer, np.array(twins)).max(axis=0))
             error = self._boxes_apart(trial, finer) / (_TOLERANCE * np.maximum(spread, 1))

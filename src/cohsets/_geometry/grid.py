@@ -26,6 +26,9 @@ class Grid:
     On the sphere, cells poleward of 60° are joined along their latitude into boxes that are
     nearly square, so there are fewer boxes than cells and none is a sliver.
 
+    Its public members are `axes`, `bounds`, `box_size`, `centres`, `locate`, `measure`, `ndim`,
+    `shape`, `size` and `to_array`. The others serve the library's own stages, and may change.
+
     Args:
         bounds: `(low, high)` for each of 1 to 3 axes; on the sphere, longitude and latitude in
             degrees.
@@ -45,7 +48,7 @@ class Grid:
         mask: np.ndarray | Callable[..., np.ndarray] | None = None,
         spherical: bool = False,
     ) -> None:
-        self._domain = Domain.checked(bounds, periodic, spherical)
+        self.domain = Domain.checked(bounds, periodic, spherical)
         counts = np.atleast_1d(shape)
         if counts.dtype.kind not in "iu" or counts.shape != (self.ndim,) or counts.min() < 1:
             raise CohsetsError(
@@ -66,10 +69,10 @@ class Grid:
             raise CohsetsError("The mask leaves no box. It should be True where boxes take part.")
 
     def _number(self, mask: np.ndarray | None) -> None:
-        """Set `_first` (a box's first cell), `_span` (its cells along x) and `_box` (by cell)."""
+        """Set `first_cell` and `cells_in_box` (they lie along x) by box, and `box_of_cell`."""
         nx, others = self._shape[0], math.prod(self._shape[1:])
         joined = np.ones(others)
-        if self._domain.spherical:
+        if self.domain.spherical:
             width, height = self.box_size
             thinness = min(1, height / width) / np.cos(np.radians(self.axes[1]))
             joined = np.maximum(1, np.floor(thinness))
@@ -81,43 +84,45 @@ class Grid:
         present = span > 0
         if mask is not None:
             present &= np.bincount(leader, mask.ravel(), leader.size) > span / 2
-        self._first = np.flatnonzero(present)
-        self._span = span[self._first].astype(np.int32)
-        self._box = np.where(present, np.cumsum(present) - 1, -1).astype(np.int32)[leader]
+        self.first_cell = np.flatnonzero(present)
+        self.cells_in_box = span[self.first_cell].astype(np.int32)
+        self.box_of_cell = np.where(present, np.cumsum(present) - 1, -1).astype(np.int32)[leader]
 
-    def _only(self, boxes: np.ndarray) -> Grid:
+    def subset(self, boxes: np.ndarray) -> Grid:
         """The grid of these boxes alone (ascending), numbered from zero."""
         part = object.__new__(Grid)
-        part._domain, part._shape = self._domain, self._shape
-        part._first, part._span = self._first[boxes], self._span[boxes]
+        part.domain, part._shape = self.domain, self._shape
+        part.first_cell, part.cells_in_box = self.first_cell[boxes], self.cells_in_box[boxes]
         return part
 
     @cached_property
-    def _box(self) -> np.ndarray:
+    def box_of_cell(self) -> np.ndarray:
+        """By a cell's flat index; -1 where it is masked."""
         box = np.full(math.prod(self._shape), -1, np.int32)
-        owners, cells = self._cells(np.arange(self.size))
+        owners, cells = self.cells(np.arange(self.size))
         box[cells] = owners
         return box
 
-    def _cells(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def cells(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For every cell of these boxes: its box's position in `boxes`, and its flat index."""
-        span = self._span[boxes]
+        span = self.cells_in_box[boxes]
         owners = np.repeat(np.arange(len(boxes)), span)
         along = np.arange(len(owners)) - np.repeat(np.cumsum(span) - span, span)
-        return owners, self._first[boxes][owners] + along * math.prod(self._shape[1:])
+        return owners, self.first_cell[boxes][owners] + along * math.prod(self._shape[1:])
 
     def __getstate__(self) -> Any:
-        return self._domain, self._shape, zlib.compress(np.packbits(self._box >= 0).tobytes())
+        return self.domain, self._shape, zlib.compress(np.packbits(self.box_of_cell >= 0).tobytes())
 
     def __setstate__(self, state: Any) -> None:
-        self._domain, self._shape, packed = state
+        self.domain, self._shape, packed = state
         bits = np.unpackbits(np.frombuffer(zlib.decompress(packed), np.uint8))
         self._number(bits[: math.prod(self._shape)].astype(bool))
 
     @cached_property
-    def _fingerprint(self) -> str:
-        described = repr((self._domain, self._shape)).encode()
-        return hashlib.sha256(described + self._first.tobytes()).hexdigest()
+    def fingerprint(self) -> str:
+        """A digest that only an equal grid has."""
+        described = repr((self.domain, self._shape)).encode()
+        return hashlib.sha256(described + self.first_cell.tobytes()).hexdigest()
 
     def __repr__(self) -> str:
         return f"Grid({list(self.bounds)}, {self._shape}) with {self.size:,} boxes"
@@ -125,7 +130,7 @@ class Grid:
     @property
     def bounds(self) -> tuple[tuple[float, float], ...]:
         """`(low, high)` for each axis."""
-        return self._domain.bounds
+        return self.domain.bounds
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -135,42 +140,42 @@ class Grid:
     @property
     def ndim(self) -> int:
         """Number of axes."""
-        return self._domain.ndim
+        return self.domain.ndim
 
     @property
     def size(self) -> int:
         """Number of boxes, the paper's n."""
-        return len(self._first)
+        return len(self.first_cell)
 
     @property
     def box_size(self) -> np.ndarray:
         """Side of a cell along each axis, in the axis's units."""
-        return self._domain.extent / self._shape
+        return self.domain.extent / self._shape
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
         """Centres of the cells along each axis."""
-        parts = zip(self._domain.lower, self.box_size, self._shape, strict=True)
+        parts = zip(self.domain.lower, self.box_size, self._shape, strict=True)
         return tuple(low + side * (np.arange(count) + 0.5) for low, side, count in parts)
 
-    def _corners(self, boxes: Any) -> tuple[np.ndarray, np.ndarray]:
+    def corners(self, boxes: Any) -> tuple[np.ndarray, np.ndarray]:
         """Lower corners and side lengths, each (boxes, axes)."""
-        index = np.stack(np.unravel_index(self._first[boxes], self._shape), axis=-1)
+        index = np.stack(np.unravel_index(self.first_cell[boxes], self._shape), axis=-1)
         sides = np.tile(self.box_size, (len(index), 1))
-        sides[:, 0] *= self._span[boxes]
-        return self._domain.lower + index * self.box_size, sides
+        sides[:, 0] *= self.cells_in_box[boxes]
+        return self.domain.lower + index * self.box_size, sides
 
     @cached_property
     def centres(self) -> np.ndarray:
         """Centres of the boxes, shape (size, ndim)."""
-        lower, sides = self._corners(slice(None))
+        lower, sides = self.corners(slice(None))
         return _frozen(lower + sides / 2)
 
     @cached_property
     def measure(self) -> np.ndarray:
         """Length, area or volume of each box; km² on the Earth."""
-        lower, sides = self._corners(slice(None))
-        if not self._domain.spherical:
+        lower, sides = self.corners(slice(None))
+        if not self.domain.spherical:
             return _frozen(sides.prod(axis=1))
         south, (width, height) = np.radians(lower[:, 1]), np.radians(sides).T
         band = 2 * np.cos(south + height / 2) * np.sin(height / 2)
@@ -179,7 +184,7 @@ class Grid:
     def locate(self, points: Any) -> np.ndarray:
         """The box of each point, or -1 for none. `points` has shape (count, ndim)."""
         columns = np.asarray(points, dtype=float).reshape(-1, self.ndim).T
-        return np.maximum(locate(self._domain, self._shape, self._box, columns), -1)
+        return np.maximum(locate(self.domain, self._shape, self.box_of_cell, columns), -1)
 
     def to_array(self, values: Any, fill: Any = np.nan) -> np.ndarray:
         """Values by box, laid out by cell with x first; masked cells get `fill`."""
@@ -187,7 +192,7 @@ class Grid:
         if values.shape[:1] != (self.size,):
             raise CohsetsError(f"Give one value per box ({self.size}); got shape {values.shape}.")
         padded = np.concatenate([values, np.full((1, *values.shape[1:]), fill)])
-        return padded[self._box].reshape(self._shape + values.shape[1:])
+        return padded[self.box_of_cell].reshape(self._shape + values.shape[1:])
 
 
 def require_cells(shape: Sequence[float]) -> None:

@@ -12,11 +12,11 @@ class _Cells:
 
     def __init__(self, grid: Grid, boxes: np.ndarray | None = None) -> None:
         boxes = np.arange(grid.size) if boxes is None else boxes
-        owners, flat = grid._cells(boxes)
+        owners, flat = grid.cells(boxes)
         self.grid, self.box = grid, boxes[owners]
         self.index = np.array(np.unravel_index(flat, grid.shape))
         self.sides = np.repeat(grid.box_size[:, None], len(flat), axis=1)
-        if grid._domain.spherical:
+        if grid.domain.spherical:
             self.sides = EARTH_RADIUS_KM * np.radians(self.sides)
             self.sides[0] *= np.cos(np.radians(grid.axes[1]))[self.index[1]]
 
@@ -25,10 +25,10 @@ class _Cells:
         grid, moved = self.grid, self.index + offset.reshape(self.grid.ndim, -1)
         outside = np.zeros(len(self.box), bool)
         for axis in range(grid.ndim):
-            if not grid._domain.periodic[axis]:
+            if not grid.domain.periodic[axis]:
                 outside |= (moved[axis] < 0) | (moved[axis] >= grid.shape[axis])
         flat = np.ravel_multi_index(tuple(moved), grid.shape, mode="wrap")
-        return np.where(outside, -1, grid._box[flat])
+        return np.where(outside, -1, grid.box_of_cell[flat])
 
     def links(self, offset: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
         """Symmetric matrix of the weights between different boxes at this offset."""
@@ -44,7 +44,7 @@ class _Cells:
         return np.bincount(self.box, weights * missing, self.grid.size)
 
     def _over_pole(self, offset: np.ndarray) -> np.ndarray:
-        domain = self.grid._domain
+        domain = self.grid.domain
         if not (domain.spherical and domain.periodic[0]):
             return np.zeros(len(self.box), bool)
         latitude = self.grid.axes[1][self.index[1]] + offset[1] * self.grid.box_size[1]
@@ -54,8 +54,8 @@ class _Cells:
 def faces(grid: Grid) -> list[sparse.csr_array]:
     """For each axis, the face that two boxes share times the distance between their centres."""
     cells = _Cells(grid)
-    volume = (grid.measure / grid._span)[cells.box]
-    by_box = np.append(grid.measure / grid._span, 0)
+    volume = (grid.measure / grid.cells_in_box)[cells.box]
+    by_box = np.append(grid.measure / grid.cells_in_box, 0)
     result = []
     for axis, offset in enumerate(np.eye(grid.ndim, dtype=int)):
         other = cells.beside(offset)

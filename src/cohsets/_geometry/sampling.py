@@ -55,13 +55,13 @@ class Sampling:
 
     def points(self, grid: Grid, boxes: np.ndarray) -> np.ndarray:
         """Positions, shape (ndim, boxes * Q), box after box and uniform in area."""
-        lower, sides = grid._corners(boxes)
+        lower, sides = grid.corners(boxes)
         offsets = self.offsets[:, None, :]
         if self.seed is not None:
             offsets = np.empty((grid.ndim, len(boxes), self.count))
-            _draw(offsets, grid._first[boxes], self.seed % 2**62)
+            _draw(offsets, grid.first_cell[boxes], self.seed % 2**62)
         points = lower.T[:, :, None] + sides.T[:, :, None] * offsets
-        if grid._domain.spherical:
+        if grid.domain.spherical:
             south = np.sin(np.radians(lower[:, 1:]))
             north = np.sin(np.radians(lower[:, 1:] + sides[:, 1:]))
             points[1] = np.degrees(np.arcsin(south + (north - south) * offsets[1]))

@@ -102,11 +102,11 @@ def _mesh(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     axes = [np.linspace(*side, n + 1) for side, n in zip(grid.bounds, grid.shape, strict=True)]
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     number = np.arange(nodes[..., 0].size).reshape(nodes.shape[:2])
-    if grid._domain.periodic[0]:
+    if grid.domain.periodic[0]:
         number[-1] = number[0]
-    if grid._domain.periodic[1]:
+    if grid.domain.periodic[1]:
         number[:, -1] = number[:, 0]
-    if grid._domain.spherical:
+    if grid.domain.spherical:
         poles = np.abs(axes[1]) > 90 - _ROUNDING
         number[:, poles] = number[0, poles]
     cells = grid.to_array(np.ones(grid.size, bool), False)
@@ -121,7 +121,7 @@ def _mesh(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 
 def from_flow(dynamics: Dynamics, grid: Grid, times: np.ndarray, step: float) -> Elements:
     """Each triangle keeps its first mass: the weighted form of Froyland and Kwok (2020)."""
-    domain, (points, corners) = grid._domain, _mesh(grid)
+    domain, (points, corners) = grid.domain, _mesh(grid)
     origin = points[corners[:, :1]]
     offsets = domain.displacement(origin, points[corners])
     areas, middle = (
@@ -134,9 +134,9 @@ def from_flow(dynamics: Dynamics, grid: Grid, times: np.ndarray, step: float) ->
     block = max(1, 2**21 // len(times))
     for first in range(0, len(corners), block):
         own = slice(first, first + block)
-        paths = dynamics._paths(probes[own].reshape(-1, 2), times, step, "float64")
+        paths = dynamics.paths(probes[own].reshape(-1, 2), times, step, "float64")
         for probe in paths.reshape(len(times), -1, 3, 2):
-            edges = dynamics._domain.displacement(probe[:, :1], probe[:, 1:]) / _PROBE
+            edges = dynamics.domain.displacement(probe[:, :1], probe[:, 1:]) / _PROBE
             g11, g12, g22 = gram(edges[:, 0], edges[:, 1])
             width = _THINNEST * (g11 + g22)
             mean[:, own] += np.array(inverse_metric(g11 + width, g12, g22 + width)) / len(times)

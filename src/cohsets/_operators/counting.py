@@ -25,7 +25,7 @@ def pieces_of(grid: Grid, boxes: np.ndarray) -> list[np.ndarray]:
     """The boxes along a Z-order curve, so that each run of them is compact, cut into pieces."""
     code = np.zeros(len(boxes), np.int64)
     shift = 0
-    index = np.unravel_index(grid._first[boxes], grid.shape)
+    index = np.unravel_index(grid.first_cell[boxes], grid.shape)
     for bit in range(max(grid.shape).bit_length()):
         for along, count in zip(index, grid.shape, strict=True):
             if count >> bit:
@@ -60,12 +60,12 @@ class CountJob:
     @cached_property
     def _fingerprint(self) -> str | None:
         settings = (self.times, self.sampling.offsets, self.sampling.seed, self.step, self.dtype)
-        data = self.dynamics._fingerprint(self.times, self.step)
-        return piece_key(data, "counts", self.grid._fingerprint, *settings)
+        data = self.dynamics.fingerprint(self.times, self.step)
+        return piece_key(data, "counts", self.grid.fingerprint, *settings)
 
     @cached_property
     def _mover(self) -> Mover:
-        return self.dynamics._mover(self.times, self.step, self.dtype)
+        return self.dynamics.mover(self.times, self.step, self.dtype)
 
     def key(self, piece: np.ndarray) -> str | None:
         return piece_key(self._fingerprint, piece)
@@ -78,7 +78,7 @@ class CountJob:
         def count_block(boxes: np.ndarray) -> Arrays:
             result: Arrays = {}
             for t, (positions, status) in enumerate(move(self.sampling.points(grid, boxes))):
-                ends = locate(grid._domain, grid.shape, grid._box, positions)
+                ends = locate(grid.domain, grid.shape, grid.box_of_cell, positions)
                 if status is not None:
                     ends = np.where(status != 0, status, ends).astype(np.int32)
                 names = (f"sizes{t}", f"rows{t}", f"counts{t}", f"lost{t}")
@@ -86,7 +86,7 @@ class CountJob:
                 result[names[2]] = result[names[2]].astype(np.min_scalar_type(count))
             return result
 
-        return in_blocks(count_block, piece, max(1, self.dynamics._block_points // count))
+        return in_blocks(count_block, piece, max(1, self.dynamics.block_points // count))
 
 
 @jit

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.fixes import at_sea, trusted_positions
-from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid
 from cohsets._operators.assembly import from_flow, from_snapshots
@@ -71,12 +70,12 @@ def laplacian(
     require_two_dimensions(dynamics)
     if boundary not in BOUNDARIES:
         raise CohsetsError(f"boundary must be one of {BOUNDARIES}; got {boundary!r}.")
-    instants = dynamics._checked_times(times)
-    if isinstance(dynamics, Tracks):
+    instants = dynamics.checked_times(times)
+    if (tracks := dynamics.tracks) is not None:
         if grid is not None:
             raise CohsetsError("Trajectories are their own mesh. Leave out the grid.")
-        snapshots = (trusted_positions(dynamics, time) for time in instants)
-        elements = from_snapshots(dynamics._domain, snapshots, len(instants), at_sea(dynamics))
+        snapshots = (trusted_positions(tracks, time) for time in instants)
+        elements = from_snapshots(dynamics.domain, snapshots, len(instants), at_sea(tracks))
     else:
         if grid is None:
             raise CohsetsError("A flow needs a mesh: pass grid=, such as `flow.grid((100, 50))`.")

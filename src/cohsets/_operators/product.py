@@ -135,12 +135,12 @@ class Product:
         self.shape = (factors[-1].shape[0], factors[0].shape[1])
 
     @cached_property
-    def _prepared(self) -> list[_Factor]:
+    def prepared(self) -> list[_Factor]:
         return [_Factor(factor) for factor in self.factors]
 
     @property
     def entry_count(self) -> int:
-        return sum(len(factor.indices) for factor in self._prepared)
+        return sum(len(factor.indices) for factor in self.prepared)
 
     @cached_property
     def T(self) -> Product:
@@ -149,7 +149,7 @@ class Product:
     def prepare(self) -> None:
         """Lay out this product and its transpose side by side, which otherwise happens on use."""
         single = np.dtype(np.float32)
-        list(thread_map(lambda way: [f.entries(single) for f in way._prepared], (self, self.T)))
+        list(thread_map(lambda way: [f.entries(single) for f in way.prepared], (self, self.T)))
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         check_interrupt()
@@ -160,6 +160,6 @@ class Product:
         if width != count or not x.flags.c_contiguous or x.ctypes.data % 64:
             x = aligned_empty((len(vectors), width), x.dtype)
             x[:, :count], x[:, count:] = vectors, 0
-        for factor in self._prepared:
+        for factor in self.prepared:
             x = factor(x)
         return x[:, :count]

@@ -26,7 +26,7 @@ def ftle(
         Per unit of time, with the shape of the grid (x first); NaN where a corner is lost.
     """
     check_grid(dynamics, grid)
-    ends = dynamics._checked_times(times)[[0, -1]]
+    ends = dynamics.checked_times(times)[[0, -1]]
     stepping = settle_step(dynamics, grid, np.arange(grid.size), ends, time_step, "auto", Runner())
     return lyapunov_field(dynamics, grid, ends, *stepping)
 
@@ -41,9 +41,9 @@ def _edges(
     """
     nodes = [np.linspace(*side, n + 1) for side, n in zip(grid.bounds, grid.shape, strict=True)]
     corners = np.reshape(np.meshgrid(*nodes, indexing="ij"), (grid.ndim, -1))
-    paths, domain = np.full((2, *corners.shape), np.nan), dynamics._domain
-    wet = dynamics._defined(corners.T, ends[0])
-    paths[..., wet] = dynamics._paths(corners.T[wet], ends, step, dtype).swapaxes(1, 2)
+    paths, domain = np.full((2, *corners.shape), np.nan), dynamics.domain
+    wet = dynamics.defined(corners.T, ends[0])
+    paths[..., wet] = dynamics.paths(corners.T[wet], ends, step, dtype).swapaxes(1, 2)
     places = embedded(domain, paths) if domain.spherical else paths.transpose(2, 0, 1).copy()
     periods = np.zeros(3) if domain.spherical else domain.periods
     return _cell_edges(places, np.array(grid.shape), periods, longer)

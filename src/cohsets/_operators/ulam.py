@@ -94,7 +94,7 @@ def ulam(
             raise CohsetsError(f"seeded needs a boolean for each of {grid.size} boxes, some True.")
         boxes = np.flatnonzero(seeded)
     sampling = Sampling.checked(grid.ndim, points_per_box, points, seed)
-    instants, runner = dynamics._checked_times(times), Runner()
+    instants, runner = dynamics.checked_times(times), Runner()
     stepping = settle_step(dynamics, grid, boxes, instants, time_step, precision, runner)
     return build_ulam(dynamics, grid, boxes, instants, sampling, *stepping, runner)
 
@@ -102,7 +102,7 @@ def ulam(
 def check_grid(dynamics: Dynamics, grid: Grid) -> None:
     if not isinstance(dynamics, Dynamics) or not isinstance(grid, Grid):
         raise CohsetsError("Give a Flow, a Map or what `read` returns, and then a Grid.")
-    if (grid.ndim, grid._domain.spherical) != (dynamics._domain.ndim, dynamics._domain.spherical):
+    if (grid.ndim, grid.domain.spherical) != (dynamics.domain.ndim, dynamics.domain.spherical):
         raise CohsetsError(f"{grid!r} does not fit {dynamics!r}. Use `dynamics.grid(shape)`.")
 
 
@@ -117,7 +117,7 @@ def settle_step(
     longest: float = np.inf,
 ) -> tuple[float, str]:
     """The time step and precision for these boxes, from a sample of points in them."""
-    if dynamics._observed:
+    if dynamics.observed:
         return 0.0, "float64"
     points, ends = _pilot_points(grid, boxes), times[[0, -1]]
 
@@ -126,7 +126,7 @@ def settle_step(
         return {"step": np.array(found[0]), "precision": np.array(found[1])}
 
     settings = ("step", points, grid.box_size, ends, step, precision, longest)
-    found = runner.once(lambda: piece_key(dynamics._fingerprint(ends, None), *settings), choose)
+    found = runner.once(lambda: piece_key(dynamics.fingerprint(ends, None), *settings), choose)
     return float(found["step"]), str(found["precision"])
 
 
@@ -142,7 +142,7 @@ def measure_step(
     """The error of this step, in boxes."""
     trial = _pilot_points(grid, boxes), grid.box_size, ends, step, dtype
     found = runner.once(
-        lambda: piece_key(dynamics._fingerprint(ends, step), "error", *trial),
+        lambda: piece_key(dynamics.fingerprint(ends, step), "error", *trial),
         lambda: {"error": np.array(step_error(dynamics, *trial))},
     )
     return float(found["error"])
@@ -150,7 +150,7 @@ def measure_step(
 
 def _pilot_points(grid: Grid, boxes: np.ndarray) -> np.ndarray:
     chosen = boxes[np.random.default_rng(0).integers(len(boxes), size=_PILOT_POINTS)]
-    lower, sides = grid._corners(chosen)
+    lower, sides = grid.corners(chosen)
     return np.asarray(lower + sides * np.random.default_rng(1).random(lower.shape))
 
 
@@ -164,8 +164,8 @@ def build_ulam(
     dtype: str,
     runner: Runner,
 ) -> Ulam:
-    if isinstance(dynamics, Tracks):
-        return _from_tracks(dynamics, grid, boxes, times)
+    if dynamics.tracks is not None:
+        return _from_tracks(dynamics.tracks, grid, boxes, times)
     require_memory(
         (len(times) - 1) * (_LEAST_BYTES_PER_COLUMN * len(boxes) + 4 * grid.size),
         f"Ulam matrices of {len(boxes):,} boxes at {len(times) - 1} times",
@@ -205,7 +205,7 @@ def spread_columns(packed: sparse.csc_array, columns: np.ndarray, size: int) -> 
 def _from_tracks(tracks: Tracks, grid: Grid, boxes: np.ndarray, times: np.ndarray) -> Ulam:
     def boxes_at(time: float) -> np.ndarray:
         positions = tracks.positions(time).T
-        found = locate(grid._domain, grid.shape, grid._box, positions)
+        found = locate(grid.domain, grid.shape, grid.box_of_cell, positions)
         return np.where(np.isnan(positions[0]), GAP, found).astype(np.int32)
 
     start = boxes_at(times[0])

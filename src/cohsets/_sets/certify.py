@@ -77,9 +77,9 @@ class Certifier:
 
     def _cores(self, candidate: Candidate, level: int, step: float) -> list[Curve]:
         dynamics, times = self.maps.dynamics, self.maps.times
-        if dynamics._observed or dynamics._domain.ndim != 2:
+        if dynamics.observed or dynamics.domain.ndim != 2:
             return []
-        parts = 1 if dynamics._discrete else -(-_LOOKS // (len(times) - 1))
+        parts = 1 if dynamics.discrete else -(-_LOOKS // (len(times) - 1))
         often = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, range(len(times)), times)
         found = cores(self.maps.at(step), self.maps.at(step, often), candidate, level, smaller=2)
         return [(path[::parts], areas[::parts], roundness) for path, areas, roundness in found]

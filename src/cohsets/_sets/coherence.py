@@ -79,10 +79,10 @@ def coherence(
         **options: For `ulam`, such as `points_per_box` and `time_step`.
     """
     check_system(dynamics, grid, options)
-    instants = dynamics._checked_times(times)
+    instants = dynamics.checked_times(times)
     members = _checked_sets(sets, grid, instants)
     if horizon is None:
-        horizon = 1 if dynamics._discrete else math.inf
+        horizon = 1 if dynamics.discrete else math.inf
     if not horizon > 0:
         raise CohsetsError(f"horizon must be positive; got {horizon}.")
     pairs = np.where(np.eye(len(instants)), 1, np.nan)

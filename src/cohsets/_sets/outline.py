@@ -103,11 +103,11 @@ def continuous(ring: np.ndarray, periods: np.ndarray) -> np.ndarray:
 
 def covered_boxes(grid: Grid, candidate: Candidate, signed: np.ndarray, time: int) -> np.ndarray:
     """Those of a grid whose centres are inside the set; a joined box may come more than once."""
-    domain, patch = grid._domain, candidate.patch
+    domain, patch = grid.domain, candidate.patch
     raster = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
     boxes = patch.centres[time : time + 1], patch.sides, np.array(patch.shape), patch.wraps
     cells = _covered(signed, patch.lattice.centres, *boxes, *raster, domain.periods, domain.unit)
-    return grid._box[cells]
+    return grid.box_of_cell[cells]
 
 
 @jit

@@ -61,7 +61,7 @@ class Resolver:
     ) -> list[Candidate]:
         """Those that are apart are done side by side, in order of precedence. Any that then turns
         out to be the inner part of a set is skipped."""
-        domain, found = self.maps.dynamics._domain, list[Candidate]()
+        domain, found = self.maps.dynamics.domain, list[Candidate]()
         centres = np.reshape([proposal.centre for proposal in proposals], (-1, domain.ndim))
         places, radii = domain.embed(centres), np.array([p.radius for p in proposals])
         apart = np.linalg.norm(places - places[:, None], axis=2)
@@ -129,11 +129,11 @@ class Resolver:
         times, (ndim, count), dynamics = self.maps.times, self.within.shape, self.maps.dynamics
         first, last = self.judged.start, self.judged.stop - 1
         spread = np.linspace(first, last, _ROUGH_LEGS + 1).round().astype(int)
-        kept = range(len(times)) if dynamics._discrete else sorted({0, *spread, len(times) - 1})
+        kept = range(len(times)) if dynamics.discrete else sorted({0, *spread, len(times) - 1})
         side = max(round(count ** (1 / ndim)) // 2, 2)
         within = (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
         judged = slice(kept.index(first), kept.index(last) + 1)
-        return times[list(kept)], judged, self.within if dynamics._observed else within
+        return times[list(kept)], judged, self.within if dynamics.observed else within
 
     def _solved(
         self,
@@ -145,13 +145,13 @@ class Resolver:
         judged: slice,
     ) -> Candidate | None:
         dynamics, radius = self.maps.dynamics, proposal.radius
-        if dynamics._observed:  # a box must hold several tracks, or chance would shape the set
+        if dynamics.observed:  # a box must hold several tracks, or chance would shape the set
             side = max(side, 2 * self.spacing)
-        offsets = to_offsets(dynamics._domain, proposal.points[None], proposal.centre[None])[0]
+        offsets = to_offsets(dynamics.domain, proposal.points[None], proposal.centre[None])[0]
         margin = proposal.reach + max(constants.MARGIN * radius, side)
         # A set that is compact enough reaches about two radii from its centre at later times.
         reach = [max(far + margin, 2 * radius) for far in np.abs(offsets).max(axis=1).tolist()]
-        patch = Patch.around(dynamics._domain, proposal.centre, reach, side)
+        patch = Patch.around(dynamics.domain, proposal.centre, reach, side)
         seeds, inner = patch.near(offsets, margin), patch.near(offsets, max(proposal.reach, side))
         operator = local_operator(flow_map, patch, seeds, inner, within)
         iterations = math.ceil(1.5 * radius / side) + 2  # each spreads a function by a box or two

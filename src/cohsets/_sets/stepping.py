@@ -33,10 +33,10 @@ class FlowMaps:
 
     def at(self, step: float, times: np.ndarray | None = None, fresh: bool = False) -> FlowMap:
         times = self.times if times is None else times
-        key = times.tobytes(), step, fresh and self.dynamics._observed
+        key = times.tobytes(), step, fresh and self.dynamics.observed
         with self._lock:
             if key not in self._made:
-                self._made[key] = self.dynamics._flow_map(times, step, self.dtype, fresh)
+                self._made[key] = self.dynamics.flow_map(times, step, self.dtype, fresh)
             return self._made[key]
 
     def steps_for(self, proposals: Sequence[Proposal]) -> np.ndarray:
@@ -44,8 +44,8 @@ class FlowMaps:
         next shorter step."""
         if not (self._adapt and proposals):
             return np.full(len(proposals), self.step)
-        domain, interval = self.dynamics._domain, float(np.diff(self.times).max())
-        longest = min(self.step * _RATIO**_LONGER, self.dynamics._longest_step(self.times[0]))
+        domain, interval = self.dynamics.domain, float(np.diff(self.times).max())
+        longest = min(self.step * _RATIO**_LONGER, self.dynamics.longest_step(self.times[0]))
         rungs = range(_LONGER + _SHORTER + 1)
         counts = {math.ceil(interval / longest * _RATIO**rung - 1e-9) for rung in rungs}
         ladder = [interval / count for count in sorted(counts)]

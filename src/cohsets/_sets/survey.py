@@ -85,7 +85,7 @@ def _proposals(
     walls: np.ndarray,
     judged: slice,
 ) -> list[Proposal]:
-    grid, domain = operator.grid, operator.grid._domain
+    grid, domain = operator.grid, operator.grid.domain
     legs, graph = Legs.of(operator.matrices, operator.chained), Adjacency.of(touching(grid))
     masses, criteria = push_forward(legs, operator.mass), Criteria(contrast=0)
     measures, sides = (np.tile(values, (len(masses), 1)) for values in (grid.measure, walls))

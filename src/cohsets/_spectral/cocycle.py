@@ -75,7 +75,7 @@ class Cocycle:
     def __init__(
         self, matrices: Callable[[int], Any] | Sequence[Any], *, start: int = 0, measure: Any = None
     ) -> None:
-        self._matrices = MatrixSequence(matrices, whole(start, "start"))
+        self.sequence = MatrixSequence(matrices, whole(start, "start"))
         self._measure = None if measure is None else np.array(measure, dtype=float)
         mass = self._measure
         if mass is not None and not (mass.ndim == 1 and ((mass > 0) & (mass < np.inf)).all()):
@@ -110,7 +110,7 @@ class Cocycle:
 
     def matrix(self, time: int) -> Any:
         """The matrix that acts from `time` to `time + 1`, without weighting."""
-        return self._matrices.at(whole(time, "time")).copy()
+        return self.sequence.at(whole(time, "time")).copy()
 
     def spectrum(
         self,
@@ -132,9 +132,9 @@ class Cocycle:
         """
         start, window = whole(start, "start"), whole(window, "window")
         check_window(window, 0)
-        size = self._matrices.at(start).shape[0]
+        size = self.sequence.at(start).shape[0]
         count = checked_count(min(size, _DEFAULT_COUNT) if count is None else count, size)
-        return _grouped(self._estimate(start, window, 0, count + 1).growth, count, resolution)
+        return _grouped(self.estimate(start, window, 0, count + 1).growth, count, resolution)
 
     def subspace(
         self, number: int, time: int = 0, *, window: int, lead: int, resolution: float | None = None
@@ -170,16 +170,17 @@ class Cocycle:
         """
         time, window, lead = whole(time, "time"), whole(window, "window"), whole(lead, "lead")
         now, columns, spectrum = self._resolved(number, time, window, lead, resolution)
-        later = self._estimate(time + 1, window, lead, columns.stop)
-        matrix, basis = self._matrices.at(time), np.linalg.qr(now.vectors[:, columns])[0]
+        later = self.estimate(time + 1, window, lead, columns.stop)
+        matrix, basis = self.sequence.at(time), np.linalg.qr(now.vectors[:, columns])[0]
         image = carried([matrix], basis, now.mass)
         if spectrum.exponents[number - 1] == -np.inf:  # zero lies in every subspace
             image = image[:, np.abs(image).max(axis=0) > 1e-10 * abs(matrix).max()]
         weights = np.ones(len(basis)) if self._measure is None else self._measure
         return equivariance_distance(image, later.vectors[:, columns], weights)
 
-    def _estimate(self, time: int, window: int, lead: int, count: int) -> Estimate:
-        factors = self._matrices.between(time - lead, time - lead + window)
+    def estimate(self, time: int, window: int, lead: int, count: int) -> Estimate:
+        """For the library's own use, as is `sequence`: one window's vectors, unchecked."""
+        factors = self.sequence.between(time - lead, time - lead + window)
         size, masses = factors[0].shape[0], None
         if self._measure is not None:
             if len(self._measure) != size:
@@ -203,10 +204,10 @@ class Cocycle:
         check_window(window, lead)
         if not isinstance(number, numbers.Integral) or number < 1:
             raise CohsetsError(f"Subspaces are numbered from 1, as in the paper; got {number!r}.")
-        size, count = self._matrices.at(time - lead).shape[0], int(number)
+        size, count = self.sequence.at(time - lead).shape[0], int(number)
         while True:
             count = min(count, size)
-            found = self._estimate(time, window, lead, count + 1)
+            found = self.estimate(time, window, lead, count + 1)
             spectrum = _grouped(found.growth, count, resolution)
             if len(spectrum.gaps) >= number and spectrum.gaps[number - 1] > 0:
                 ends = np.cumsum([0, *spectrum.multiplicities]).tolist()

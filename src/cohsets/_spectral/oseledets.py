@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError, warn
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.sampling import Sampling
@@ -97,11 +96,11 @@ def oseledets(
     matrices = tuple(
         ulam(dynamics, grid, p, **options).matrix for p in itertools.pairwise(instants)
     )
-    if dynamics._discrete:
+    if dynamics.discrete:
         cocycle = Cocycle.from_dynamics(dynamics, grid, weighted=weighted, **options)
         steps, spans = [whole(t, "time") for t in instants.tolist()], _steps(window, lead)
         windows = [_of_map(cocycle, step, *spans, count, points) for step in steps]
-        links = [cocycle._matrices.between(*pair) for pair in itertools.pairwise(steps)]
+        links = [cocycle.sequence.between(*pair) for pair in itertools.pairwise(steps)]
     else:
         settings = (window, lead, count, weighted, points, options)
         windows = [_of_flow(dynamics, grid, time, *settings) for time in instants]
@@ -132,9 +131,9 @@ def _checked_times(times: Any) -> np.ndarray:
 def _of_map(
     cocycle: Cocycle, time: int, window: int, lead: int, count: int, points: int
 ) -> _Window:
-    found = cocycle._estimate(time, window, lead, count + 1)
+    found = cocycle.estimate(time, window, lead, count + 1)
     exponents = found.growth.mean(axis=0)
-    factors = cocycle._matrices.between(time - lead, time - lead + window)
+    factors = cocycle.sequence.between(time - lead, time - lead + window)
     complaint = sampling_complaint(factors, points, np.exp(exponents[count - 1]))
     return _Window(found.vectors[:, :count], found.mass, exponents, complaint)
 
@@ -161,7 +160,7 @@ def _of_flow(
     with np.errstate(divide="ignore"):
         exponents = np.log(found.values) / window
     complaint = None
-    if not isinstance(dynamics, Tracks):
+    if not dynamics.observed:
         complaint = sampling_complaint(matrices[-1:], points, found.values[count - 1])
     return _Window(vectors, carried(early, mass, None) if weighted else None, exponents, complaint)
 

@@ -20,9 +20,9 @@ _INSTANT = 0.05  # of a time step
 
 
 def backdrop_names(plan: Plan) -> list[str]:
-    if plan.dynamics._observed:
+    if plan.dynamics.observed:
         return []
-    return ["ftle"] + ["vorticity"] * (plan.grid.ndim == 2 and not plan.dynamics._discrete)
+    return ["ftle"] + ["vorticity"] * (plan.grid.ndim == 2 and not plan.dynamics.discrete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +30,10 @@ class BackdropJob:
     plan: Plan
     view: Grid
 
-    def _ends(self, time: float) -> np.ndarray:
+    def ends(self, time: float) -> np.ndarray:
         """Half a window forward; backward where the analysed times do not reach that far."""
         plan = self.plan
-        if plan.dynamics._discrete:
+        if plan.dynamics.discrete:
             span = min(_MAP_STEPS, plan.times[-1] - plan.times[0])  # a map cannot run backward
             return np.array([0, span]) + min(time, plan.times[-1] - span)
         span, first = plan.window / 2, plan.window_start(plan.times[0])
@@ -42,13 +42,13 @@ class BackdropJob:
         return np.clip([time, time + span if forward else time - span], first, last)
 
     def key(self, time: float) -> str | None:
-        plan, ends = self.plan, self._ends(time)
-        data = plan.dynamics._fingerprint(ends, plan.time_step)
+        plan, ends = self.plan, self.ends(time)
+        data = plan.dynamics.fingerprint(ends, plan.time_step)
         settings = (ends, plan.time_step, plan.precision)
-        return piece_key(data, "backdrop", self.view._fingerprint, *settings)
+        return piece_key(data, "backdrop", self.view.fingerprint, *settings)
 
     def compute(self, time: float, runner: Runner) -> Arrays:
-        plan, ends = self.plan, self._ends(time)
+        plan, ends = self.plan, self.ends(time)
         step = plan.options.time_step or plan.time_step * (_LONGER if plan.gridded else 1)
         fields = {"ftle": lyapunov_field(plan.dynamics, self.view, ends, step, plan.precision)}
         if "vorticity" in backdrop_names(plan):
@@ -71,15 +71,15 @@ class MotionJob:
     plan: Plan
 
     def key(self, piece: Motion) -> str | None:
-        ends = BackdropJob(self.plan, self.plan.grid)._ends(piece.time)
-        data = self.plan.dynamics._fingerprint(ends, self.plan.time_step)
+        ends = BackdropJob(self.plan, self.plan.grid).ends(piece.time)
+        data = self.plan.dynamics.fingerprint(ends, self.plan.time_step)
         return piece_key(data, "motion", piece.time, piece.outlines.vertices, piece.centres)
 
     def compute(self, piece: Motion, runner: Runner) -> Arrays:
         outlines, whole = piece.outlines.by_row(), self.plan.dynamics
         found = kinematics(whole, piece.time, outlines, piece.centres, piece.areas)
         for row, bounds in self._finer(piece):
-            part, own = whole._around(bounds, np.full(2, piece.time)), slice(row, row + 1)
+            part, own = whole.around(bounds, np.full(2, piece.time)), slice(row, row + 1)
             finer = kinematics(
                 part, piece.time, outlines[own], piece.centres[own], piece.areas[own]
             )
@@ -94,5 +94,5 @@ class MotionJob:
             if area > 0 and np.isfinite(centre).all():
                 spot = tuple(zip(centre, centre, strict=True))
                 bounds = domain.grown(spot, domain.ball_radius(area) / domain.unit)
-                if whole._resolution(bounds) < whole._base_resolution:
+                if whole.resolution(bounds) < whole.base_resolution:
                     yield row, bounds

@@ -136,9 +136,9 @@ class Collector:
             by_box[:, frame["boxes"]] = frame["modes"]
             return by_box[:, coarse]
 
-        absent, cause = ~plan.dynamics._defined(centres, plan.times[0]), np.zeros(len(centres), int)
+        absent, cause = ~plan.dynamics.defined(centres, plan.times[0]), np.zeros(len(centres), int)
         if absent.any():
-            cause[absent] = plan.dynamics._absence(centres[absent], plan.times[0])
+            cause[absent] = plan.dynamics.absence(centres[absent], plan.times[0])
         space, shape = axis_names(plan)[::-1], (len(plan.times), *view.shape[::-1])
         stack = lazy_stack if plan.tracking else whole_stack
         variables: dict[str, Any] = {
@@ -204,14 +204,14 @@ class Collector:
         }
 
     def _attrs(self, doubts: set[str]) -> dict[str, Any]:
-        plan, provenance = self.plan, self.plan.dynamics._provenance
+        plan, provenance = self.plan, self.plan.dynamics.provenance
         return {
             "format_version": 2,
             "kind": "track" if plan.tracking else "find",
-            "title": plan.dynamics._name,
+            "title": plan.dynamics.name,
             "settings": json.dumps(plan.settings(), default=lambda value: value.item()),
             "constants": json.dumps(constants.table()),
             "doubts": json.dumps({word: text for word, text in MEANINGS.items() if word in doubts}),
             "inputs": json.dumps(provenance.inputs),
-            "periodic": json.dumps(self._area.grid()._domain.periodic),
+            "periodic": json.dumps(self._area.grid().domain.periodic),
         }

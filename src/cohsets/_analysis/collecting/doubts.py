@@ -7,7 +7,6 @@ import numpy as np
 from cohsets._analysis.collecting.sections import NearMiss
 from cohsets._analysis.planning.plan import Plan
 from cohsets._analysis.searching.findings import Finding
-from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import warn
 from cohsets._operators.ulam import measure_step
 from cohsets._runtime.runner import Runner
@@ -50,7 +49,7 @@ def doubts_of(plan: Plan, finding: Finding, level: int) -> tuple[str, ...]:
     # Of an inner set, since one that leaks grows too, to take in as much fluid as it has lost.
     growth = candidate.measure[-1, level // 2] / candidate.measure[0, level // 2]
     spot = [(x, x) for x in candidate.patch.centres[0].tolist()]
-    cell = plan.dynamics._resolution(domain.grown(spot, candidate.radius(level) / domain.unit))
+    cell = plan.dynamics.resolution(domain.grown(spot, candidate.radius(level) / domain.unit))
     signs = {
         "forced": not passes and not plan.tracking,
         "marginal": (passes or plan.tracking) and stricter.attainment(candidate.figures).max() < 1,
@@ -90,9 +89,9 @@ def doubt_sets(plan: Plan, doubts: Sequence[Sequence[str]]) -> None:
 
 
 def doubt_plan(plan: Plan, runner: Runner) -> None:
-    dynamics, extent = plan.dynamics, plan.dynamics._domain.extent
+    dynamics, extent = plan.dynamics, plan.dynamics.domain.extent
     if plan.options.method in ("auto", "ulam"):
-        formula = not (plan.gridded or dynamics._observed or dynamics._domain.spherical)
+        formula = not (plan.gridded or dynamics.observed or dynamics.domain.spherical)
         if formula and extent.max() > _OBLONG * extent.min():
             warn(
                 f"One axis is {extent.max() / extent.min():.3g} times as long as another. Shapes "
@@ -108,16 +107,16 @@ def doubt_plan(plan: Plan, runner: Runner) -> None:
                 "The default criteria steer the search, so sets that only just meet criteria this "
                 "low may be missed. A shorter window is the surer way to find more."
             )
-    if isinstance(dynamics, Tracks):
-        steps = np.abs(dynamics.steps()[0])
-        if not dynamics._domain.spherical and (steps > _JUMP * dynamics._domain.extent).any():
+    if dynamics.tracks is not None:
+        steps = np.abs(dynamics.tracks.steps()[0])
+        if not dynamics.domain.spherical and (steps > _JUMP * dynamics.domain.extent).any():
             warn(
                 "Some tracks jump across the whole domain. If it is periodic, say so with "
                 "cohsets.trajectories(..., bounds=..., periodic=...), or sets on its seam are lost."
             )
-    elif plan.options.time_step and not dynamics._discrete:
+    elif plan.options.time_step and not dynamics.discrete:
         start = plan.window_start(plan.times[0])
-        ends = dynamics._checked_times([start, start + plan.window])
+        ends = dynamics.checked_times([start, start + plan.window])
         stepping = min(plan.time_step, np.diff(plan.times).max()), plan.precision
         error = measure_step(dynamics, plan.grid, plan.seeds(start), ends, *stepping, runner)
         if error > _COARSE:
@@ -163,7 +162,7 @@ def doubt_convergence(plan: Plan, piled: float) -> None:
 
 def doubt_windows(plan: Plan, empty_starts: Sequence[float]) -> None:
     if empty_starts:
-        first, last = map(plan.dynamics._clock.label, (empty_starts[0], empty_starts[-1]))
+        first, last = map(plan.dynamics.clock.label, (empty_starts[0], empty_starts[-1]))
         warn(
             f"The region has no velocity, or too few trajectories, at the start of "
             f"{len(empty_starts)} of the windows ({first} to {last}). Deaths and births around "

@@ -10,14 +10,14 @@ _MARGIN = 0.12  # of the longest side
 
 class StoredArea:
     def __init__(self, plan: Plan) -> None:
-        self._whole, self._data = plan.grid, plan.dynamics._domain
+        self._whole, self._data = plan.grid, plan.dynamics.domain
         self._low, self._high = np.array(plan.grid.shape), np.zeros(plan.grid.ndim, int)
         self.include(plan.region.boxes(plan.grid))
 
     def include(self, boxes: np.ndarray) -> None:
         if not len(boxes):
             return
-        index = np.unravel_index(self._whole._cells(boxes)[1], self._whole.shape)
+        index = np.unravel_index(self._whole.cells(boxes)[1], self._whole.shape)
         self._low = np.minimum(self._low, np.min(index, axis=1))
         self._high = np.maximum(self._high, np.max(index, axis=1) + 1)
 
@@ -27,14 +27,14 @@ class StoredArea:
 
     def grid(self) -> Grid:
         (low, high), whole = self._limits(), self._whole
-        bounds = whole._domain.lower[:, None] + np.c_[low, high] * whole.box_size[:, None]
-        periodic = (high - low == whole.shape) & whole._domain.periodic
-        return Grid(bounds, high - low, periodic=periodic, spherical=whole._domain.spherical)
+        bounds = whole.domain.lower[:, None] + np.c_[low, high] * whole.box_size[:, None]
+        periodic = (high - low == whole.shape) & whole.domain.periodic
+        return Grid(bounds, high - low, periodic=periodic, spherical=whole.domain.spherical)
 
     def boxes(self) -> np.ndarray:
         """The whole grid's box for each cell of the view, x first."""
         cells = tuple(map(slice, *self._limits()))
-        return self._whole._box.reshape(self._whole.shape)[cells]
+        return self._whole.box_of_cell.reshape(self._whole.shape)[cells]
 
     def centres(self) -> np.ndarray:
         """Moved into the data where the outermost boxes overhang them."""

@@ -86,7 +86,7 @@ class Rings:
 
 
 def row_columns(plan: Plan, sections: Sequence[Section]) -> Arrays:
-    domain = plan.grid._domain
+    domain = plan.grid.domain
 
     def column(name: str) -> np.ndarray:
         return np.array([section.figures.get(name, np.nan) for section in sections], float)

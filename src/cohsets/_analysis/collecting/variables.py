@@ -55,15 +55,15 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
 
 
 def axis_names(plan: Plan) -> tuple[str, ...]:
-    return ("lon", "lat") if plan.grid._domain.spherical else tuple("xyz"[: plan.grid.ndim])
+    return ("lon", "lat") if plan.grid.domain.spherical else tuple("xyz"[: plan.grid.ndim])
 
 
 def attributes(plan: Plan, name: str) -> dict[str, str]:
     description, kind = _DESCRIPTIONS.get(name) or _DESCRIPTIONS[_TABLE.sub("", name)]
-    clock, ndim = plan.dynamics._clock, plan.grid.ndim
+    clock, ndim = plan.dynamics.clock, plan.grid.ndim
     if kind is None or kind == "time":
         return {"long_name": description} | (clock.attrs if kind else {})
-    length = "km" if plan.grid._domain.spherical else plan.dynamics._length_units
+    length = "km" if plan.grid.domain.spherical else plan.dynamics.length_units
 
     def power(exponent: int) -> str:
         if length == "1" or exponent == 0:
@@ -72,6 +72,6 @@ def attributes(plan: Plan, name: str) -> dict[str, str]:
 
     units = {"length": length, "measure": power(ndim), "boundary": power(ndim - 1)}
     units["rate"] = "s-1" if clock.in_seconds else "1"
-    per_second = "m s-1" if plan.grid._domain.spherical else f"{length} s-1".removeprefix("1 ")
+    per_second = "m s-1" if plan.grid.domain.spherical else f"{length} s-1".removeprefix("1 ")
     units["speed"] = per_second if clock.in_seconds else length
     return {"long_name": description, "units": units.get(kind, kind)}

@@ -29,7 +29,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     dynamics, grid, start = plan.dynamics, plan.grid, plan.window_start(plan.times[0])
     seeds, windows = plan.seeds(start), len({plan.window_start(time) for time in plan.times})
     nodes = grid.measure[seeds].sum() * node_density(plan)
-    held = dynamics._bytes_held(start, start + plan.window)
+    held = dynamics.bytes_held(start, start + plan.window)
     kept_times = 1 if plan.tracking else len(plan.times)
     memory = _BYTES_AT_REST + held + nodes * _BYTES_PER_NODE + grid.size * BYTES_PER_CELL
     memory += len(seeds) * kept_times * _BYTES_PER_CELL_AND_TIME
@@ -39,7 +39,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
         per_point = stages * _PER_STAGE[plan.gridded]
     seconds = windows * nodes * (_POINTS_PER_NODE * plan.sampling.count * per_point + _PER_NODE)
     seconds += len(seeds) * len(plan.times) * (per_point + _PER_CELL_AND_TIME)
-    reading = dynamics._bytes_held(start, plan.times[-1]) * _PER_BYTE_READ
+    reading = dynamics.bytes_held(start, plan.times[-1]) * _PER_BYTE_READ
     return _STARTING + reading + seconds / (workers or thread_count()), memory
 
 

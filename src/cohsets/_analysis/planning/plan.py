@@ -14,7 +14,6 @@ from cohsets._analysis.planning.options import Options
 from cohsets._analysis.planning.region import Region
 from cohsets._drifters.constants import CRITERIA
 from cohsets._dynamics.base import Dynamics
-from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid, require_cells
 from cohsets._geometry.sampling import Sampling
@@ -73,20 +72,20 @@ class Plan:
     def seeds(self, time: float, grid: Grid | None = None) -> np.ndarray:
         """The boxes of the region that have something to carry at this time."""
         grid = grid or self.grid
-        if isinstance(self.dynamics, Tracks):
-            return trajectory_scales.occupied_boxes(self.dynamics, self.region, grid, time)
+        if (tracks := self.dynamics.tracks) is not None:
+            return trajectory_scales.occupied_boxes(tracks, self.region, grid, time)
         boxes = self.region.boxes(grid)
-        return boxes[self.dynamics._defined(grid._only(boxes).centres, time)]
+        return boxes[self.dynamics.defined(grid.subset(boxes).centres, time)]
 
     @property
     def gridded(self) -> bool:
         """Whether the velocity is data, with a resolution of their own."""
-        return bool(np.isfinite(self.dynamics._resolution(self.region.bounds)))
+        return bool(np.isfinite(self.dynamics.resolution(self.region.bounds)))
 
     @property
     def limits(self) -> Region | None:
         """Where fluid is followed, if that is less than the data cover."""
-        held, data = self.dynamics._domain, self.region.domain
+        held, data = self.dynamics.domain, self.region.domain
         return Region(data, held.bounds, given=False) if held != data else None
 
     def window_start(self, time: float) -> float:
@@ -103,7 +102,7 @@ class Plan:
         return [self._window(s, groups[s], after) for s, after in itertools.pairwise(starts)]
 
     def _window(self, start: float, reported: np.ndarray, following: float) -> Window:
-        if self.dynamics._discrete:
+        if self.dynamics.discrete:
             return Window(start + np.arange(self.window + 1), reported, self.tracking)
         times = reported
         # A track's sets are handed on at the next window's start.
@@ -112,7 +111,7 @@ class Plan:
             for time in extra:
                 if np.abs(times - time).min() > gap * self.window:
                     times = np.union1d(times, time)
-        return Window(self.dynamics._checked_times(times), reported, self.tracking)
+        return Window(self.dynamics.checked_times(times), reported, self.tracking)
 
     @property
     def criteria(self) -> Criteria:
@@ -122,13 +121,13 @@ class Plan:
 
     def settings(self) -> dict[str, Any]:
         """Every setting, spelled so that it can be given again."""
-        clock, sides = self.dynamics._clock, [float(f"{s:.10g}") for s in self.grid.box_size]
+        clock, sides = self.dynamics.clock, [float(f"{s:.10g}") for s in self.grid.box_size]
 
         def span(value: float) -> Any:
             return clock.format_duration(value) if clock.in_seconds else float(value)
 
         # In data each set has a step of its own, unless one is given.
-        stepped = (self.options.time_step or not self.gridded) and not self.dynamics._discrete
+        stepped = (self.options.time_step or not self.gridded) and not self.dynamics.discrete
         criteria = {f"min_{name}": value for name, value in vars(self.criteria).items()}
         return (
             dataclasses.asdict(self.options)
@@ -142,7 +141,7 @@ class Plan:
                 "region": np.ravel(self.region.bounds).tolist() if self.region.given else None,
                 "box_size": sides[0] if len(set(sides)) == 1 else sides,
                 "boxes": None,
-                "points_per_box": None if self.dynamics._observed else self.sampling.count,
+                "points_per_box": None if self.dynamics.observed else self.sampling.count,
                 "time_step": span(self.time_step) if stepped and self.time_step else None,
                 "precision": self.precision,
             }
@@ -151,19 +150,19 @@ class Plan:
 
 def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
     """Everything but the time step, which takes some advection to choose."""
-    first, last = dynamics._time_range
+    first, last = dynamics.time_range
     if first == last:
         raise CohsetsError(
-            f"{dynamics._name} has only one time step, and coherence is about how fluid moves "
+            f"{dynamics.name} has only one time step, and coherence is about how fluid moves "
             "between times. Give a file with several times, or several files."
         )
-    domain, spacing = dynamics._domain, dynamics._resolution(dynamics.bounds)
-    gridded = bool(np.isfinite(spacing))
+    domain, spacing = dynamics.domain, dynamics.resolution(dynamics.bounds)
+    gridded, tracks = bool(np.isfinite(spacing)), dynamics.tracks
     region = Region.within(domain, options.region, spacing if gridded and domain.spherical else 0)
     lead = 0.0 if tracking else options.lead or 0.0
     start = _start(dynamics, options, lead)
     if options.duration is not None:
-        dynamics._checked_times([start, start + options.duration])
+        dynamics.checked_times([start, start + options.duration])
     given = options.box_size is not None or options.boxes is not None
     size = region.box_size_for(options.box_size, options.boxes) if given else None
 
@@ -173,30 +172,30 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
 
     earliest = max(start - lead, first)
     measured = scales.Scales.measure(
-        dynamics._within(region.bounds, earliest, earliest), region, earliest
+        dynamics.within(region.bounds, earliest, earliest), region, earliest
     )
     options = sparse_tracks.with_method(dynamics, options, region, earliest)
-    if options.method == "auto" and dynamics._discrete and domain.ndim == 1 and lead:
+    if options.method == "auto" and dynamics.discrete and domain.ndim == 1 and lead:
         options = dataclasses.replace(options, method="auto" if region.given else "oseledets")
-    if size is None and isinstance(dynamics, Tracks) and options.method == "laplacian":
-        sparse_tracks.require_enough(dynamics)
-        size = sparse_tracks.cell_size(dynamics, earliest)
-    elif size is None and isinstance(dynamics, Tracks):
-        size = trajectory_scales.default_box_size(dynamics, region, earliest)
+    if size is None and tracks is not None and options.method == "laplacian":
+        sparse_tracks.require_enough(tracks)
+        size = sparse_tracks.cell_size(tracks, earliest)
+    elif size is None and tracks is not None:
+        size = trajectory_scales.default_box_size(tracks, region, earliest)
     elif size is None:
         size = scales.default_box_size(dynamics, region, measured, tracking)
 
     def stirring_time(longest: float) -> float:
-        if isinstance(dynamics, Tracks):
-            return trajectory_scales.default_window(dynamics, start, longest)
+        if tracks is not None:
+            return trajectory_scales.default_window(tracks, start, longest)
         points = Grid(region.bounds, [_ROUGH_BOXES] * domain.ndim).centres
-        near = dynamics._within(region.bounds, start, start + min(longest, measured.window))
-        points = points[near._defined(points, start)]
+        near = dynamics.within(region.bounds, start, start + min(longest, measured.window))
+        points = points[near.defined(points, start)]
         return scales.default_window(near, measured, points, start, longest, runner)
 
     schedule = _rolling if tracking else _single
     times, window, lead = schedule(dynamics, options, start, stirring_time)
-    dynamics._checked_times([earliest, max(times[-1], earliest + window)])
+    dynamics.checked_times([earliest, max(times[-1], earliest + window)])
     # Whole tiles are held, so that a tile gives the same sets whichever region it is part of.
     tiled = (
         domain.grown(
@@ -205,7 +204,7 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
         if gridded
         else region.bounds
     )
-    held = dynamics._within(tiled, earliest, max(times[-1], earliest + window))
+    held = dynamics.within(tiled, earliest, max(times[-1], earliest + window))
     grid, count = region.grid(held, size), options.points_per_box
     count = _POINTS_PER_BOX[gridded][domain.ndim - 1] if count is None else count
     sampling = Sampling.checked(domain.ndim, count, "midpoint")
@@ -215,25 +214,25 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
     begin = plan.window_start(start)
     if gridded and options.time_step is None:
         scales.require_plausible(measured, window)
-    if dynamics._discrete and lead % 1:
+    if dynamics.discrete and lead % 1:
         raise CohsetsError(f"A map has whole-number times, so --lead cannot be {lead:g}.")
     if options.method == "laplacian":
         return plan
-    if isinstance(dynamics, Tracks):
-        trajectory_scales.require_enough(dynamics, region, grid, begin)
+    if tracks is not None:
+        trajectory_scales.require_enough(tracks, region, grid, begin)
     _check_seeds(plan, len(plan.seeds(begin)))
     return plan
 
 
 def _start(dynamics: Dynamics, options: Options, lead: float) -> float:
-    first, last = dynamics._time_range
+    first, last = dynamics.time_range
     start = options.start
-    if start is None and isinstance(dynamics, Tracks):
-        start = trajectory_scales.default_start(dynamics) + lead
+    if start is None and dynamics.tracks is not None:
+        start = trajectory_scales.default_start(dynamics.tracks) + lead
     elif start is None:
         start = first + lead if np.isfinite(first) else 0.0
     if not first - 1e-9 * lead <= start - lead <= start < last:
-        show, before = dynamics._clock.label, ", less the lead," if lead else ""
+        show, before = dynamics.clock.label, ", less the lead," if lead else ""
         raise CohsetsError(
             f"The start {show(start)}{before} is outside the data or at their end: they run from "
             f"{show(first)} to {show(last)}. Choose --start within them."
@@ -250,7 +249,7 @@ def _single(
     elif options.window is not None and options.window > lead:
         duration = options.window - lead
     else:
-        duration = stirring_time(dynamics._time_range[1] - start)
+        duration = stirring_time(dynamics.time_range[1] - start)
     window = options.window or lead + duration
     if window < (lead + duration) * (1 - 1e-9):
         raise CohsetsError("--window must be at least --lead plus --duration, to cover them both.")
@@ -264,13 +263,13 @@ def _single(
 def _rolling(
     dynamics: Dynamics, options: Options, start: float, stirring_time: Any
 ) -> tuple[np.ndarray, float, float]:
-    duration, show = options.duration or dynamics._time_range[1] - start, dynamics._clock
+    duration, show = options.duration or dynamics.time_range[1] - start, dynamics.clock
     if not np.isfinite(duration):
         raise CohsetsError("A formula has no end of its own. Say how long to track: --duration.")
     window = options.window or stirring_time(duration / 3)
     step = options.step or _even(dynamics, window)
     lead = options.lead if options.lead is not None else window / 2
-    lead = lead // 1 if dynamics._discrete and options.lead is None else lead
+    lead = lead // 1 if dynamics.discrete and options.lead is None else lead
     if window > duration * (1 + 1e-9):
         raise CohsetsError(
             f"The window of {show.format_duration(window)} is longer than the record of "
@@ -285,21 +284,22 @@ def _rolling(
 
 def _even(dynamics: Dynamics, span: float) -> float:
     """About a sixth of `span`, in round numbers if it divides into them."""
-    if dynamics._discrete:
+    if dynamics.discrete:
         return 1.0
-    if isinstance(dynamics, Tracks) and (step := trajectory_scales.step_on_fixes(dynamics, span)):
+    tracks = dynamics.tracks
+    if tracks is not None and (step := trajectory_scales.step_on_fixes(tracks, span)):
         return step
     for parts in (6, 5, 4, 8, 7):
-        if np.isclose(scales.rounded_duration(span / parts, dynamics._clock), span / parts):
+        if np.isclose(scales.rounded_duration(span / parts, dynamics.clock), span / parts):
             return span / parts
-    return scales.rounded_duration(span / 6, dynamics._clock)
+    return scales.rounded_duration(span / 6, dynamics.clock)
 
 
 def _times(dynamics: Dynamics, start: float, duration: float, step: float) -> np.ndarray:
     if duration / step > _MOST_TIMES:
         raise CohsetsError(f"--step gives more than {_MOST_TIMES:,} times. Use a longer one.")
     count = max(1, int(np.ceil(duration / step - 1e-6)))
-    return dynamics._checked_times([*(start + step * np.arange(count)), start + duration])
+    return dynamics.checked_times([*(start + step * np.arange(count)), start + duration])
 
 
 def _check_seeds(plan: Plan, count: int) -> None:

@@ -83,8 +83,8 @@ class Region:
         """Boxes wherever sets may go, lined up with the region."""
         domain, bounds, shape = self.domain, [], []
         with np.errstate(over="ignore"):
-            if np.isfinite(dynamics._resolution(self.bounds)):
-                domain = self._surroundings(dynamics._domain, box_size)
+            if np.isfinite(dynamics.resolution(self.bounds)):
+                domain = self._surroundings(dynamics.domain, box_size)
             require_cells(np.maximum(domain.extent / box_size, 1))
         for axis, side in enumerate(box_size):
             (first, last), (low, high) = domain.bounds[axis], self.bounds[axis]
@@ -99,7 +99,7 @@ class Region:
                 shift = low - side * ((count - round((high - low) / side)) // 2) - first
                 moved = domain.spherical or low < first or high > last
                 first, last = (first + shift, last + shift) if moved else (first, last)
-            elif fits and (dynamics._observed or np.isfinite(dynamics._resolution(self.bounds))):
+            elif fits and (dynamics.observed or np.isfinite(dynamics.resolution(self.bounds))):
                 (first, last), count = aligned, int(before + after)
             bounds.append((first, last))
             shape.append(count)
@@ -129,7 +129,7 @@ class Region:
             line[:, axis] = centres
             ranges.append(np.flatnonzero(self.contains(line)))
         present = np.zeros(grid.size, bool)
-        present[grid._box.reshape(grid.shape)[np.ix_(*ranges)]] = True
+        present[grid.box_of_cell.reshape(grid.shape)[np.ix_(*ranges)]] = True
         return np.flatnonzero(present)
 
 

@@ -54,10 +54,10 @@ class Scales:
 
     @classmethod
     def measure(cls, dynamics: Dynamics, region: Region, time: float) -> Scales:
-        snapshot = dynamics._snapshot(time)
+        snapshot = dynamics.snapshot(time)
         if snapshot is None:
             return cls(np.inf, np.inf, 1.0)
-        (axes, velocity), domain = snapshot, dynamics._domain
+        (axes, velocity), domain = snapshot, dynamics.domain
         nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         steps = [axis[1] - axis[0] for axis in axes]
         weight, unit = np.ones(nodes.shape[:-1]), 1.0
@@ -103,12 +103,12 @@ def formula_box_size(extent: np.ndarray) -> np.ndarray:
 def default_box_size(
     dynamics: Dynamics, region: Region, scales: Scales, tracking: bool
 ) -> np.ndarray:
-    ndim, extent = dynamics._domain.ndim, region.extent
+    ndim, extent = dynamics.domain.ndim, region.extent
 
     def side_for(boxes: int) -> float:
         return float((extent.prod() * max(scales.filled, 0.05) / boxes) ** (1 / ndim))
 
-    finest = dynamics._resolution(region.bounds) / _BOXES_PER_NODE
+    finest = dynamics.resolution(region.bounds) / _BOXES_PER_NODE
     if np.isinf(finest):
         return formula_box_size(extent)
     side = min(max(scales.length / _BOXES_PER_LENGTH, finest), side_for(_FEWEST_BOXES[ndim - 1]))
@@ -126,23 +126,23 @@ def default_window(
     runner: Runner,
 ) -> float:
     """The flow's own stirring time, shortened until half of `points` are still in the data."""
-    if dynamics._discrete:
+    if dynamics.discrete:
         return 5.0
     window = longest if 1.25 * scales.window >= longest else None
     if window == np.inf:
         raise CohsetsError(
-            f"{dynamics._name} has no shear at time {start:g}, so it suggests no time scale. "
+            f"{dynamics.name} has no shear at time {start:g}, so it suggests no time scale. "
             "Give --duration."
         )
-    window = window or rounded_duration(scales.window, dynamics._clock)
-    if np.isfinite(dynamics._resolution(dynamics.bounds)) and len(points):
+    window = window or rounded_duration(scales.window, dynamics.clock)
+    if np.isfinite(dynamics.resolution(dynamics.bounds)) and len(points):
         times = start + np.linspace(0, window, 17)
         step = min(window, scales.window) / 64
         paths = runner.once(
-            lambda: piece_key(dynamics._fingerprint(times, step), "paths", points, times, step),
-            lambda: {"x": dynamics._paths(points, times, step, "float32")[1:, :, 0]},
+            lambda: piece_key(dynamics.fingerprint(times, step), "paths", points, times, step),
+            lambda: {"x": dynamics.paths(points, times, step, "float32")[1:, :, 0]},
         )
         lasting = int((np.isfinite(paths["x"]).mean(axis=1) >= 0.5).sum())
         if lasting < 16:
-            window = min(window, rounded_duration(window * max(lasting, 4) / 16, dynamics._clock))
+            window = min(window, rounded_duration(window * max(lasting, 4) / 16, dynamics.clock))
     return window

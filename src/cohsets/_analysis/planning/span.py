@@ -20,7 +20,7 @@ def start_and_duration(
     The start is always the earlier time. A backward analysis is of the reversed dynamics, and so
     starts at minus the end, which by default is that of the data.
     """
-    (first, last), clock = dynamics.time_range, dynamics._clock
+    (first, last), clock = dynamics.time_range, dynamics.clock
     if end is None and not backward:
         return {"start": start, "duration": duration}
     if duration is None and window is not None and window > lead and None in (start, end):
@@ -53,7 +53,7 @@ def start_and_duration(
 
 
 def _check_within(dynamics: Dynamics, start: float | None, end: float) -> None:
-    (first, last), show = dynamics.time_range, dynamics._clock.label
+    (first, last), show = dynamics.time_range, dynamics.clock.label
     slack = 0 if start is None else 1e-9 * (end - start)
     if not first < end <= last + slack or (start is not None and start < first - slack):
         since = "" if start is None else f"from {show(start)} "

@@ -27,8 +27,8 @@ CHOSEN = (
 
 
 def tracks_present(dynamics: Dynamics, region: Region, time: float) -> int:
-    assert isinstance(dynamics, Tracks)
-    return int(region.contains(dynamics.positions(time)).sum())
+    tracks = dynamics.tracks
+    return 0 if tracks is None else int(region.contains(tracks.positions(time)).sum())
 
 
 def with_method(dynamics: Dynamics, options: Options, region: Region, time: float) -> Options:
@@ -36,12 +36,12 @@ def with_method(dynamics: Dynamics, options: Options, region: Region, time: floa
     gets boxes, if that is at all possible."""
     if options.method == "laplacian":
         require_two_dimensions(dynamics)
-        if not isinstance(dynamics, Tracks):
+        if not dynamics.observed:
             raise CohsetsError(
                 "--method laplacian is for trajectories. Leave it out: a flow's sets get their "
                 "cores from the dynamic Laplacian anyway, which is `cohsets.laplacian`."
             )
-    if options.method != "auto" or not isinstance(dynamics, Tracks) or len(dynamics.bounds) != 2:
+    if options.method != "auto" or not dynamics.observed or len(dynamics.bounds) != 2:
         return options
     boxed = options.box_size is not None or options.boxes is not None
     sparse = tracks_present(dynamics, region, time) < (enough_for_boxes(2) if boxed else _DENSE)
@@ -55,7 +55,7 @@ def require_enough(tracks: Tracks) -> None:
 
 def cell_size(tracks: Tracks, time: float) -> np.ndarray:
     """Of the raster on which the sets are stored, which has no part in finding them."""
-    domain, positions = tracks._domain, tracks.positions(time)
+    domain, positions = tracks.domain, tracks.positions(time)
     places = domain.embed(positions[np.isfinite(positions[:, 0])])
     spacing = np.median(local_spacing(places)) / domain.unit if len(places) else 0.0
     coarsest, finest = np.sqrt(domain.extent.prod() / _CELLS)

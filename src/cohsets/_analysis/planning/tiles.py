@@ -50,19 +50,19 @@ class Tile:
 
 def spacing_at(plan: Plan, bounds: Bounds) -> float:
     """Of the lattice: set by the data or the domain, and halved only for much smaller boxes."""
-    return _spacing_for(plan, plan.dynamics._resolution(bounds))
+    return _spacing_for(plan, plan.dynamics.resolution(bounds))
 
 
 def _spacing_for(plan: Plan, resolution: float) -> float:
     dynamics, domain = plan.dynamics, plan.region.domain
     box = float(plan.grid.box_size[-1] if domain.spherical else plan.grid.box_size.min())
-    if dynamics._observed:
+    if dynamics.observed:
         return box / 2
     spacing = float(formula_box_size(domain.extent).min())
     if plan.gridded:
         spacing = resolution / constants.NODES_PER_CELL
         # A mesh is refined where its maker expects the flow's own length to be less.
-        length = plan.length * min(1, resolution / dynamics._base_resolution)
+        length = plan.length * min(1, resolution / dynamics.base_resolution)
         while 2 * spacing < min(length / _NODES_PER_LENGTH, domain.extent.min() / 32):
             spacing *= 2
     while 2 * box < spacing < math.inf:
@@ -104,7 +104,7 @@ def _covering(plan: Plan, bounds: Bounds) -> Iterator[tuple[Bounds, float]]:
     domain = plan.region.domain
     nodes, typical = (
         propose.TILE_NODES[domain.ndim - 1],
-        _spacing_for(plan, plan.dynamics._base_resolution),
+        _spacing_for(plan, plan.dynamics.base_resolution),
     )
     near = domain.grown(bounds, REACH * typical)
     waiting = list(_coarsest(domain, nodes * typical, near))
@@ -158,4 +158,4 @@ def _shared(domain: Domain, tile: Bounds, other: Bounds) -> Bounds | None:
 def _has_data(plan: Plan, bounds: Bounds, time: float) -> bool:
     axes = [np.linspace(*ends, 34)[1:-1] for ends in bounds]
     points = np.reshape(np.meshgrid(*axes), (len(axes), -1)).T
-    return bool(plan.dynamics._defined(points, time).any())
+    return bool(plan.dynamics.defined(points, time).any())

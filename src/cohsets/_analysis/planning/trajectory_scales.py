@@ -29,18 +29,18 @@ def default_window(tracks: Tracks, start: float, longest: float) -> float:
     first, last = tracks.lives()
     ends = last[(first <= start) & (last > start)]
     window = min(longest, np.quantile(ends, 1 - _SURVIVING) - start) if len(ends) else longest
-    position = tracks._domain.embed(tracks.positions(start))
+    position = tracks.domain.embed(tracks.positions(start))
     present = np.flatnonzero(np.isfinite(position[:, 0]))
     if len(present) < 2:
         return float(window)
     apart, nearest = KDTree(position[present]).query(position[present], 2)
     for _ in range(12):
-        later = tracks._domain.embed(tracks.positions(start + window))[present]
+        later = tracks.domain.embed(tracks.positions(start + window))[present]
         distance = np.linalg.norm(later - later[nearest[:, 1]], axis=1)
         distance = distance[np.isfinite(distance)]
         if not len(distance) or np.median(distance) <= _MOST_SEPARATION * np.median(apart[:, 1]):
             break
-        window = rounded_duration(window / 2, tracks._clock)
+        window = rounded_duration(window / 2, tracks.clock)
     return float(window)
 
 
@@ -64,7 +64,7 @@ def _present(tracks: Tracks, region: Region, time: float) -> np.ndarray:
     if len(positions) < needed:
         raise CohsetsError(
             f"Too few trajectories: {len(positions):,} of {len(tracks):,} are in the region at "
-            f"{tracks._clock.label(time)}. Finding sets takes at least {needed:,} at once, spread "
+            f"{tracks.clock.label(time)}. Finding sets takes at least {needed:,} at once, spread "
             f"over it ({_FEWEST_PER_BOX} in each of {needed // _FEWEST_PER_BOX} boxes), and ten "
             "times as many for good outlines. Leave out --method ulam, to have the "
             "dynamic Laplacian tried on two-dimensional tracks, or release more particles."
@@ -76,12 +76,12 @@ def default_box_size(tracks: Tracks, region: Region, time: float) -> np.ndarray:
     """Boxes that hold enough tracks where the tracks are, going by their near neighbours."""
     from scipy.spatial import KDTree
 
-    positions, domain = _present(tracks, region, time), tracks._domain
+    positions, domain = _present(tracks, region, time), tracks.domain
     wanted, embedded = np.clip(np.sqrt(len(positions)) / 12, 5, 100), domain.embed(positions)
     reach = np.median(KDTree(embedded).query(embedded[:: 1 + len(embedded) // 2000], [41])[0])
     if not reach > 0:
         raise CohsetsError(
-            f"Most trajectories are at one place at {tracks._clock.label(time)}, so they say "
+            f"Most trajectories are at one place at {tracks.clock.label(time)}, so they say "
             "nothing about a region. Choose a later --start, when they have spread."
         )
     each = (reach / domain.ball_radius(1.0)) ** domain.ndim / 40

@@ -30,7 +30,7 @@ _LOSS_POINTS = 2048
 def survey_grid(plan: Plan) -> Grid:
     """A formula's has the plan's boxes, joined if there are many. That of gridded data does not
     depend on them."""
-    grid, data = plan.grid, plan.gridded or plan.dynamics._observed
+    grid, data = plan.grid, plan.gridded or plan.dynamics.observed
     boxes = np.prod(plan.region.extent / grid.box_size)
     factor = (boxes / (constants.SURVEY_BOXES if data else _FORMULA_BOXES)) ** (1 / grid.ndim)
     if plan.gridded:
@@ -40,9 +40,7 @@ def survey_grid(plan: Plan) -> Grid:
     if factor <= 1:
         return grid
     shape = [max(round(count / factor), 1) for count in grid.shape]
-    return Grid(
-        grid.bounds, shape, periodic=grid._domain.periodic, spherical=grid._domain.spherical
-    )
+    return Grid(grid.bounds, shape, periodic=grid.domain.periodic, spherical=grid.domain.spherical)
 
 
 def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list[Proposal]]:
@@ -59,16 +57,19 @@ def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list
         stepping = sampling, maps.step, maps.dtype, Runner()
         return build_ulam(dynamics, grid, boxes, np.asarray(times), *stepping).matrices
 
-    if dynamics._discrete:
+    if dynamics.discrete:
         pairs = itertools.pairwise(window.times)
         legs = [matrices(np.arange(grid.size), np.array(pair))[0] for pair in pairs]
     else:
         legs = list(matrices(seeds, window.times))
     mass = grid.measure * np.isin(np.arange(grid.size), seeds)
-    whole = RegionOperator(grid, legs, dynamics._discrete, mass, plan.options.diffusion)
+    whole = RegionOperator(grid, legs, dynamics.discrete, mass, plan.options.diffusion)
     boxes = grown(grid, np.flatnonzero(np.sum(whole.carried(mass), axis=0)))
     operator = dataclasses.replace(
-        whole, grid=grid._only(boxes), matrices=[m[:, boxes][boxes] for m in legs], mass=mass[boxes]
+        whole,
+        grid=grid.subset(boxes),
+        matrices=[m[:, boxes][boxes] for m in legs],
+        mass=mass[boxes],
     )
     found, proposals = survey(operator, window.judged)
     functions = np.c_[np.ones(len(boxes)), found.initial[:, :STORED_MODES]]
@@ -86,9 +87,9 @@ def _lost(grid: Grid, seeds: np.ndarray, maps: FlowMaps) -> np.ndarray:
     """The shares of the seeds' fluid that meet an edge, land and a gap."""
     random, dynamics, times = np.random.default_rng(0), maps.dynamics, maps.times
     chosen = random.choice(seeds, _LOSS_POINTS, p=grid.measure[seeds] / grid.measure[seeds].sum())
-    lower, sides = grid._corners(chosen)
+    lower, sides = grid.corners(chosen)
     points = (lower + sides * random.random(lower.shape)).T
-    if not dynamics._observed:  # part of a coarse box may be land, which holds no fluid to lose
-        points = points.compress(dynamics._defined(points.T, times[0]), axis=1)
-    causes = dynamics._fates(points, times, maps.step, maps.dtype)
+    if not dynamics.observed:  # part of a coarse box may be land, which holds no fluid to lose
+        points = points.compress(dynamics.defined(points.T, times[0]), axis=1)
+    causes = dynamics.fates(points, times, maps.step, maps.dtype)
     return np.array([(causes == cause).sum() for cause in (EDGE, LAND, GAP)]) / max(len(causes), 1)

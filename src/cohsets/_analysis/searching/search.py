@@ -63,7 +63,7 @@ class SearchJob:
         times = np.union1d(window.times, onward_times(plan, window))
         return piece_key(
             self._fingerprint(times.tobytes()),
-            *("search", options, plan.grid._fingerprint, plan.tracking, constants.table()),
+            *("search", options, plan.grid.fingerprint, plan.tracking, constants.table()),
             *(window.times, window.reported, times, task.tile, given.hexdigest()),
             *(plan.time_step, plan.precision, plan.sampling.offsets),
         )
@@ -71,9 +71,7 @@ class SearchJob:
     def _fingerprint(self, times: bytes) -> str | None:
         known = vars(self).setdefault("_known", {})  # every tile of a window asks
         if times not in known:
-            known[times] = self.plan.dynamics._fingerprint(
-                np.frombuffer(times), self.plan.time_step
-            )
+            known[times] = self.plan.dynamics.fingerprint(np.frombuffer(times), self.plan.time_step)
         return known[times]  # type: ignore[no-any-return]
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -126,14 +124,14 @@ class SearchJob:
         if tile:
             times = np.union1d(window.times, onward_times(plan, window))
             middle = np.mean(bounds, axis=1)
-            ends = np.add(bounds, (dynamics._domain.wrap(middle) - middle)[:, None])
-            dynamics = dynamics._around(tuple(map(tuple, ends.tolist())), times)
+            ends = np.add(bounds, (dynamics.domain.wrap(middle) - middle)[:, None])
+            dynamics = dynamics.around(tuple(map(tuple, ends.tolist())), times)
         step, precision = plan.time_step, plan.precision
-        free = options.time_step is None and not (dynamics._observed or dynamics._discrete)
+        free = options.time_step is None and not (dynamics.observed or dynamics.discrete)
         if free and (plan.tracking or (plan.gridded and tile)):
             low, high = np.transpose(bounds)
             points = np.random.default_rng(0).uniform(low, high, (8 * _PILOT_POINTS, len(bounds)))
-            points = points[dynamics._defined(points, window.start)][:_PILOT_POINTS]
+            points = points[dynamics.defined(points, window.start)][:_PILOT_POINTS]
             scale = np.full(len(bounds), tile.spacing if tile else spacing_at(plan, bounds))
             scale *= _LATTICE_ERROR if plan.gridded else 1
             step, precision = choose_step(
@@ -144,7 +142,7 @@ class SearchJob:
 
 
 def _proposed(tile: Tile, maps: FlowMaps) -> list[Proposal]:
-    domain = maps.dynamics._domain
+    domain = maps.dynamics.domain
     nodes, shape, wanted = tile.lattice(domain)
     peaks, radii = calm_balls(domain, maps.at(maps.step)(nodes), shape, wanted)
     radii = radii * tile.spacing * domain.unit

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
+from cohsets._dynamics.reversal import ReversedMeshFrames, reversed_field
 from cohsets._dynamics.unstructured.field import (
     MeshField,
     MeshFrames,
@@ -45,8 +46,8 @@ class ResampledFlow(GriddedFlow):
         found = (index for index in indices if self._on_mesh.digest(index))
         return [index for _, index in zip(range(count), found, strict=False)]
 
-    def _fingerprint(self, times: np.ndarray, step: float | None) -> str:
-        indices = self._window(times.min(), times.max())
+    def fingerprint(self, times: np.ndarray, step: float | None) -> str:
+        indices = self.frames_for(times.min(), times.max())
         self._report_gaps(self.field.times[indices], times.min(), times.max())
         digest = hashlib.sha256(self._on_mesh.mesh.digest)
         for array in (*self.field.axes, self.field.times[indices]):
@@ -55,28 +56,33 @@ class ResampledFlow(GriddedFlow):
             digest.update(self._on_mesh.digest(index) or b"")
         return digest.hexdigest()
 
-    def _resolution(self, bounds: Bounds) -> float:
+    def resolution(self, bounds: Bounds) -> float:
         return self._on_mesh.mesh.resolution(tuple((low, high) for low, high in bounds))
 
-    def _within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
-        return self._around(bounds, np.array([start, end]))
+    def within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
+        return self.around(bounds, np.array([start, end]))
 
-    def _absence(self, points: np.ndarray, time: float) -> np.ndarray:
+    def absence(self, points: np.ndarray, time: float) -> np.ndarray:
         """What is dry or off the mesh is land, except to the air."""
         return np.full(len(points), EDGE if self.field.medium == "air" else LAND)
 
 
 class MeshFlow(ResampledFlow):
-    """The grid over the whole mesh. `_around` gives the mesh's own resolution in a part of it."""
+    """The grid over the whole mesh. `around` gives the mesh's own resolution in a part of it."""
 
     def __init__(self, field: MeshField, token: str | None = None) -> None:
         super().__init__(field, field.frames)
+        self.field: MeshField = field
         self._token = token or uuid.uuid4().hex
         self._parts: dict[tuple[Window, int], tuple[NestedFlow, float]] = {}
         self._parts_lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (self._token, self.field)
+
+    def reversed(self) -> MeshFlow:
+        frames = ReversedMeshFrames(self._on_mesh, len(self.field.times) - 1)
+        return MeshFlow(replace(reversed_field(self.field), frames=frames))
 
     def advect(
         self,
@@ -89,22 +95,22 @@ class MeshFlow(ResampledFlow):
         flow: Dynamics = self
         start = np.asarray(points, dtype=float)
         if start.shape[-1:] == (2,) and len(known := start[np.isfinite(start).all(axis=-1)]):
-            known = self._domain.wrap(known)
+            known = self.domain.wrap(known)
             bounds = tuple(zip(known.min(axis=0), known.max(axis=0), strict=True))
-            flow = self._around(bounds, self._checked_times(times))
+            flow = self.around(bounds, self.checked_times(times))
         return Dynamics.advect(flow, points, times, time_step=time_step, precision=precision)
 
     @cached_property
-    def _base_resolution(self) -> float:
+    def base_resolution(self) -> float:
         return max(float(self.spacing[1]), self._on_mesh.mesh.resolution())
 
-    def _around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
-        spacing = np.full(2, self._resolution(bounds))
+    def around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
+        spacing = np.full(2, self.resolution(bounds))
         if np.isinf(spacing[1]):
             return self
         ends = np.array(bounds, dtype=float)
-        ends += (self._domain.wrap(ends.mean(axis=1)) - ends.mean(axis=1))[:, None]
-        if self._domain.spherical:
+        ends += (self.domain.wrap(ends.mean(axis=1)) - ends.mean(axis=1))[:, None]
+        if self.domain.spherical:
             spacing[0] /= math.cos(math.radians(np.clip(0, *ends[1])))
         ends = (ends - [[axis[0]] for axis in self.field.axes]) / self.spacing[:, None]
         frames = int(np.ptp(np.searchsorted(self.field.times, times))) + _STENCIL_FRAMES
@@ -145,7 +151,7 @@ class NestedFlow(ResampledFlow):
     ) -> None:
         super().__init__(field, frames)
         self._whole, self._place, self._most = whole, window, most
-        self._domain = Domain(whole.bounds, whole.periodic, field.spherical)
+        self.domain = Domain(whole.bounds, whole.periodic, field.spherical)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MeshFlow.nested, (self._whole, self._place, self._most, _STENCIL_FRAMES)
@@ -155,28 +161,28 @@ class NestedFlow(ResampledFlow):
         return self._whole.nested(window, self._most, frames + _STENCIL_FRAMES)
 
     @property
-    def _base_resolution(self) -> float:
-        return self._whole._base_resolution
+    def base_resolution(self) -> float:
+        return self._whole.base_resolution
 
-    def _around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
-        return self._whole._around(bounds, times)
+    def around(self, bounds: Bounds, times: np.ndarray) -> GriddedFlow:
+        return self._whole.around(bounds, times)
 
-    def _fingerprint(self, times: np.ndarray, step: float | None) -> str:
-        return f"{super()._fingerprint(times, step)}{self._most:x}"
+    def fingerprint(self, times: np.ndarray, step: float | None) -> str:
+        return f"{super().fingerprint(times, step)}{self._most:x}"
 
-    def _defined(self, points: np.ndarray, time: float) -> np.ndarray:
-        defined, cells = super()._defined(points, time), self._splines.to_cells(points.T).T
+    def defined(self, points: np.ndarray, time: float) -> np.ndarray:
+        defined, cells = super().defined(points, time), self._splines.to_cells(points.T).T
         if (beyond := ((cells < 0) | (cells > self._splines.cells)).any(axis=1)).any():
-            defined[beyond] = self._outer(0)._defined(points[beyond], time)
+            defined[beyond] = self._outer(0).defined(points[beyond], time)
         return defined
 
-    def _mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
-        inner, lock = super()._mover(times, step, dtype), threading.Lock()
+    def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
+        inner, lock = super().mover(times, step, dtype), threading.Lock()
         frames = int(np.ptp(np.searchsorted(self.field.times, times)))
 
         @functools.cache
         def from_time(k: int) -> Mover:
-            return self._outer(frames)._mover(times[k:], step, dtype)
+            return self._outer(frames).mover(times[k:], step, dtype)
 
         def onward(k: int) -> Mover:
             with lock:
