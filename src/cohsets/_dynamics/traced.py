@@ -25,7 +25,7 @@ _LONG_STEP = 2.0**60  # in which the distance moved drowns the starting point
 _NO_SEAM = (-(2.0**900), 2.0**901)  # a low end and a period that wrap nothing
 
 
-class _Tracer:
+class _FormulaTracer:
     """Traces a function once at each time."""
 
     def __init__(self, function: UserFunction) -> None:
@@ -62,7 +62,7 @@ class TracedFormula:
     ) -> None:
         self._domain, self._discrete = function.domain, discrete
         self._stages = 1 if discrete else STAGES
-        tracer = _Tracer(function)
+        tracer = _FormulaTracer(function)
         self.schedule = Schedule.of_map(times) if discrete else ending_at_jumps(times, step, tracer)
         rows = tracer(self.schedule.instants)
         used, which = np.unique(rows[:, 0].astype(int), return_inverse=True)

@@ -49,7 +49,7 @@ class Oseledets:
 
 
 @dataclass(frozen=True, eq=False)
-class _Window:
+class _WindowVectors:
     vectors: np.ndarray
     """Concentrations in `mass`; or, if that is None, masses by box."""
     mass: np.ndarray | None
@@ -130,12 +130,12 @@ def _checked_times(times: Any) -> np.ndarray:
 
 def _of_map(
     cocycle: Cocycle, time: int, window: int, lead: int, count: int, points: int
-) -> _Window:
+) -> _WindowVectors:
     found = cocycle.estimate(time, window, lead, count + 1)
     exponents = found.growth.mean(axis=0)
     factors = cocycle.sequence.between(time - lead, time - lead + window)
     complaint = sampling_complaint(factors, points, np.exp(exponents[count - 1]))
-    return _Window(found.vectors[:, :count], found.mass, exponents, complaint)
+    return _WindowVectors(found.vectors[:, :count], found.mass, exponents, complaint)
 
 
 def _of_flow(
@@ -148,7 +148,7 @@ def _of_flow(
     weighted: bool,
     points: int,
     options: dict[str, Any],
-) -> _Window:
+) -> _WindowVectors:
     instants = sorted({time - lead, time, time + (window - lead)})
     matrices = ulam(dynamics, grid, instants, **options).matrices
     mass = grid.measure / grid.measure.sum()
@@ -162,11 +162,13 @@ def _of_flow(
     complaint = None
     if not dynamics.observed:
         complaint = sampling_complaint(matrices[-1:], points, found.values[count - 1])
-    return _Window(vectors, carried(early, mass, None) if weighted else None, exponents, complaint)
+    return _WindowVectors(
+        vectors, carried(early, mass, None) if weighted else None, exponents, complaint
+    )
 
 
 def _aligned(
-    windows: list[_Window], links: list[list[Any]], measure: np.ndarray
+    windows: list[_WindowVectors], links: list[list[Any]], measure: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The functions, scaled and with matching signs, and Δ for each step."""
     per_box = measure[:, None] if windows[0].mass is None else np.ones((len(measure), 1))

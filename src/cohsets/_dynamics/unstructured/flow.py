@@ -28,7 +28,7 @@ from cohsets._geometry.domain import Bounds, Domain
 from cohsets._geometry.locate import EDGE, LAND
 from cohsets._runtime.threads import cached_property
 
-Window = tuple[AxisWindow, ...]
+MeshWindow = tuple[AxisWindow, ...]
 
 _WINDOW_BYTES, _KEPT_BYTES = 2**28, 2**30  # for one window over its times, and for all of them
 _BYTES_PER_NODE = 24  # at one time: velocity, spline coefficients and masks
@@ -74,7 +74,7 @@ class MeshFlow(ResampledFlow):
         super().__init__(field, field.frames)
         self.field: MeshField = field
         self._token = token or uuid.uuid4().hex
-        self._parts: dict[tuple[Window, int], tuple[NestedFlow, float]] = {}
+        self._parts: dict[tuple[MeshWindow, int], tuple[NestedFlow, float]] = {}
         self._parts_lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -119,7 +119,7 @@ class MeshFlow(ResampledFlow):
         window = tuple(AxisWindow.covering(low, high, fine, most) for (low, high), fine in wanted)
         return self.nested(window, most, frames)
 
-    def nested(self, window: Window, most: int, frames: int = 0) -> GriddedFlow:
+    def nested(self, window: MeshWindow, most: int, frames: int = 0) -> GriddedFlow:
         """The flow in `window`, within windows of up to `most` cells a side."""
         if all(each == WHOLE for each in window):
             return self
@@ -134,7 +134,7 @@ class MeshFlow(ResampledFlow):
                 del self._parts[next(iter(self._parts))]
             return part
 
-    def _resampled(self, window: Window, most: int) -> NestedFlow:
+    def _resampled(self, window: MeshWindow, most: int) -> NestedFlow:
         whole = zip(window, self.field.axes, self.field.periodic, strict=True)
         axes, periodic = zip(*(each.nodes(axis, wraps) for each, axis, wraps in whole), strict=True)
         read = MeshResampler(self._on_mesh, axes)
@@ -147,7 +147,12 @@ class NestedFlow(ResampledFlow):
     where it was at the last of the times; that grid is made only if some point needs it."""
 
     def __init__(
-        self, field: VelocityField, frames: MeshFrames, whole: MeshFlow, window: Window, most: int
+        self,
+        field: VelocityField,
+        frames: MeshFrames,
+        whole: MeshFlow,
+        window: MeshWindow,
+        most: int,
     ) -> None:
         super().__init__(field, frames)
         self._whole, self._place, self._most = whole, window, most

@@ -9,7 +9,7 @@ import numpy as np
 
 from cohsets._errors import CohsetsError
 from cohsets._io.read.request import Request, listing
-from cohsets._io.read.text.header import Header, match_header
+from cohsets._io.read.text.header import TableHeader, match_header
 from cohsets._io.read.text.table import Cells, Table
 from cohsets._io.read.tracks.names import parse_columns
 from cohsets._runtime.memory import require_memory
@@ -35,7 +35,7 @@ def columns_table(
 
 def header_of(
     name: str, names: Sequence[str], request: Request, declared: Mapping[str, str] | None = None
-) -> Header:
+) -> TableHeader:
     chosen, roles = parse_columns(request.columns), dict(declared or {})
     if {"x", "y", "lon", "lat"} & chosen.keys():
         roles = {role: roles[role] for role in roles.keys() - {"x", "y", "lon", "lat"}}

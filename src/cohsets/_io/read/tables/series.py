@@ -12,12 +12,12 @@ from cohsets._io.read.files.sources import File, Source
 from cohsets._io.read.request import Log, listing
 from cohsets._io.read.tables.frames import INTERVAL, numbered_times
 from cohsets._io.read.tables.lattice import Lattice, union
-from cohsets._io.read.tables.stack import RowReader, Rows, Stack
+from cohsets._io.read.tables.stack import RowReader, Rows, TableStack
 from cohsets._io.read.text.decoding import read_bytes
 from cohsets._io.read.times import Times, common_clock
 
 
-def timed_stack(sources: Sequence[Source], reader: RowReader, first: Rows, log: Log) -> Stack:
+def timed_stack(sources: Sequence[Source], reader: RowReader, first: Rows, log: Log) -> TableStack:
     """From tables with a column of times."""
     clock, unit = (first.times.clock, first.times.unit) if first.times else (Clock(), 1.0)
     points = first.points
@@ -39,7 +39,9 @@ def timed_stack(sources: Sequence[Source], reader: RowReader, first: Rows, log: 
     # If rows are left out where there is no value, nothing tells a short time from a cut one.
     full = sizes >= lattice.size
     complete = bool(full[:-1].all() and full.any())
-    stack = Stack(sources, reader, lattice, Times(times, clock, unit), files, complete, (0, first))
+    stack = TableStack(
+        sources, reader, lattice, Times(times, clock, unit), files, complete, (0, first)
+    )
     for index in {int(sizes.argmin()), int(sizes.argmax())}:
         stack.frame(index)
     if np.ptp(sizes) > 0:
@@ -49,7 +51,7 @@ def timed_stack(sources: Sequence[Source], reader: RowReader, first: Rows, log: 
 
 def frame_stack(
     sources: Sequence[Source], reader: RowReader, first: Rows, dates: Times | None, log: Log
-) -> Stack:
+) -> TableStack:
     """From tables that are one frame each."""
     names, interval = [source.name for source in sources], reader.request.time_units
     if len(names) == 1:
@@ -71,7 +73,7 @@ def frame_stack(
     if not complete:
         lattice = _lattice(points, sources)
     order = np.argsort(times.values)
-    stack = Stack(
+    stack = TableStack(
         sources,
         reader,
         lattice,

@@ -76,7 +76,7 @@ class RowReader:
 
 
 @dataclass(eq=False)
-class Stack:
+class TableStack:
     """It keeps one table's rows. Of a series it pickles none, so workers read for themselves."""
 
     sources: Sequence[Source]
@@ -121,7 +121,7 @@ class Stack:
 class StackedComponent:
     """One component of a stack, indexed like an array with time first."""
 
-    stack: Stack
+    stack: TableStack
     component: int
     factor: float
 

@@ -21,7 +21,7 @@ from cohsets._io.read.tables.lattice import Lattice, union
 from cohsets._io.read.tables.measures import Measures, measures_of
 from cohsets._io.read.tables.opening import UNTITLED
 from cohsets._io.read.tables.series import frame_stack, timed_stack
-from cohsets._io.read.tables.stack import RowReader, Rows, Stack, StackedComponent
+from cohsets._io.read.tables.stack import RowReader, Rows, StackedComponent, TableStack
 from cohsets._io.read.tables.vectors import find_markers, v_is_reversed
 from cohsets._io.read.text.numbers import read_numbers
 from cohsets._io.read.text.positions import Positions, read_positions
@@ -148,7 +148,7 @@ def _counts_frames(table: Table, rows: Rows) -> bool:
     )
 
 
-def _describe(table: Table, stack: Stack, first: Rows, log: Log) -> None:
+def _describe(table: Table, stack: TableStack, first: Rows, log: Log) -> None:
     header, reader = table.header, stack.reader
     used = [column for role in ("time", "x", "y") for column in header.roles.get(role, ())]
     titles = [*(header.names[column] for column in used), *reader.components.names]
@@ -166,7 +166,7 @@ def _describe(table: Table, stack: Stack, first: Rows, log: Log) -> None:
         )
 
 
-def _field(table: Table, stack: Stack, measures: Measures, log: Log) -> VelocityField:
+def _field(table: Table, stack: TableStack, measures: Measures, log: Log) -> VelocityField:
     """Hand the stack to the reader of gridded files, which does the rest as for any of them."""
     header, reader, axes = table.header, stack.reader, stack.lattice.axes
     request, components, origin = reader.request, reader.components, table.name

@@ -38,7 +38,7 @@ _ZONED = re.compile(rf"(.*(?:time|date|stamp|zeit))[,_ ]+({ZONE_NAME})", re.IGNO
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     names: list[str]
     stems: list[str]
     """The names without their units."""
@@ -61,7 +61,7 @@ class Header:
         return [k for k, key in keys if k not in taken and re.fullmatch(form, key)]
 
 
-def match_header(names: list[str], chosen: dict[str, str]) -> Header | None:
+def match_header(names: list[str], chosen: dict[str, str]) -> TableHeader | None:
     """The header that these cells make, if they name a position."""
     if len(names) < 3:
         return None
@@ -100,7 +100,7 @@ def match_header(names: list[str], chosen: dict[str, str]) -> Header | None:
     labels = names if titled else [str(k + 1) for k in range(len(names))]
     minus = frozenset(asked[r][0] for r in asked if chosen[r][0] == "-" and chosen[r] not in names)
     short = list(stems) if titled else labels
-    return Header(labels, short, roles, stated, spherical, titled, rivals, minus)
+    return TableHeader(labels, short, roles, stated, spherical, titled, rivals, minus)
 
 
 def _stem_and_unit(name: str) -> tuple[str, str]:

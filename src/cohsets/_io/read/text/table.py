@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.text.header import Header, match_header
+from cohsets._io.read.text.header import TableHeader, match_header
 from cohsets._io.read.units import has_units
 
 SEPARATORS = (",", ";", "\t", "|", " ")
@@ -26,7 +26,7 @@ Cells = Sequence[str] | np.ndarray
 @dataclass(frozen=True)
 class Table:
     name: str
-    header: Header
+    header: TableHeader
     cells: Sequence[Cells]
     """A sequence for each column."""
     lines: Sequence[int] | None
@@ -51,7 +51,7 @@ class Table:
 
 
 def parse_table(
-    text: str, name: str, header: Header, separator: str, start: int, decimal: str | None
+    text: str, name: str, header: TableHeader, separator: str, start: int, decimal: str | None
 ) -> Table:
     """The rows that follow the first `start` lines."""
     width, units = len(header.names), dict(header.units)
@@ -98,7 +98,7 @@ def parse_table(
     return Table(name, header, cells, lines, units)
 
 
-def find_header(text: str, chosen: dict[str, str]) -> tuple[Header, str, int] | None:
+def find_header(text: str, chosen: dict[str, str]) -> tuple[TableHeader, str, int] | None:
     """The header, the separator, and the number of lines before the rows."""
     lines = first_lines(text)
     by_number = any(name.lstrip("-").isdigit() for name in chosen.values())
@@ -180,7 +180,7 @@ def _bare_unit(cell: str) -> str:
     return cell[1:-1].strip() if cell[0] + cell[-1] in ("()", "[]") else cell
 
 
-def _is_units_row(row: list[str], header: Header) -> bool:
+def _is_units_row(row: list[str], header: TableHeader) -> bool:
     """ERDDAP and data loggers put units on the line below the names."""
     cells = [row[columns[0]] for role, columns in header.roles.items() if role in ("x", "y")]
     times = " ".join(row[column] for column in header.roles.get("time", ()))

@@ -22,7 +22,7 @@ _LEAP = 10.0
 tracks. Storms and jets speed a track up too, but by less, or for longer."""
 _AROUND = np.array([-3, -2, -1, 1, 2, 3])
 _KEPT_UP = 5
-"""Steps in a row that stray fixes are unlikely to make fast."""
+"""Steps in a row that outlying fixes are unlikely to make fast."""
 _LONGEST_STRAY = 3
 """More fixes than this between two leaps are a track of their own."""
 _RELEASED_AGAIN = 0.2
@@ -65,12 +65,12 @@ def checked(table: TrackTable, medium: str, log: Log) -> TrackTable:
     if not (steps.speeds > 0).any():
         return table
     leaps = _leaps(table, steps, log)
-    if leaps.any() and (stray := _strays(table, steps, leaps)).any():
+    if leaps.any() and (outlying := _outliers(table, steps, leaps)).any():
         log.note(
-            f"Left out {stray.sum():,} positions that lie far off their track; the first is "
-            f"{_place(table, int(stray.argmax()))}."
+            f"Left out {outlying.sum():,} positions that lie far off their track; the first is "
+            f"{_place(table, int(outlying.argmax()))}."
         )
-        table = table_of_rows(table, ~stray)
+        table = table_of_rows(table, ~outlying)
         steps = _Steps.of(table)
         leaps = _leaps(table, steps, log)
     if leaps.any():
@@ -172,7 +172,7 @@ def _leaps(table: TrackTable, steps: _Steps, log: Log) -> np.ndarray:
     absent = (near != around) | ~steps.within[near] | (owners[near] != owners[fast, None])
 
     def beside(values: np.ndarray) -> np.ndarray:
-        """A value from the lower third, since each stray fix makes two fast steps."""
+        """A value from the lower third, since each outlying fix makes two fast steps."""
         ordered = np.sort(np.where(absent, np.nan, values[near]), axis=1)
         middle = ((~absent).sum(axis=1) - 1).clip(0) // 3
         return ordered[np.arange(len(fast)), middle]
@@ -201,14 +201,14 @@ def _wraps(table: TrackTable, rows: np.ndarray, reach: np.ndarray) -> np.ndarray
     return np.linalg.norm(np.where(across, span - moves, moves), axis=1) <= reach
 
 
-def _strays(table: TrackTable, steps: _Steps, leaps: np.ndarray) -> np.ndarray:
+def _outliers(table: TrackTable, steps: _Steps, leaps: np.ndarray) -> np.ndarray:
     """Rows of pieces that a leap parts from their track, and that are brief or do not move."""
     starts = np.flatnonzero(np.append(True, leaps | ~steps.within))
     sizes = np.diff(starts, append=len(table.times))
     entered, left = np.append(False, leaps)[starts], np.append(leaps, False)[starts + sizes - 1]
     low, high = (each.reduceat(table.positions, starts) for each in (np.minimum, np.maximum))
     still = (low == high).all(axis=1)
-    # Between two stray fixes, a brief piece may be the true one: it is near the longest piece.
+    # Between two outlying fixes, a brief piece may be the true one: it is near the longest piece.
     brief = entered & left & (sizes <= _LONGEST_STRAY)
     suspect = (entered | left) & (still | brief)
     for piece in np.flatnonzero(suspect[1:] & entered[1:]) + 1:
