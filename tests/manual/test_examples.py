@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from flows import ocean_dataset, polar_vortex
-from science.tutorial_inputs import WRITERS
+from manual.tutorial_inputs import WRITERS
 from typer.testing import CliRunner
 
 import cohsets as cs

@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from output.synthetic import DAY
+from synthetic import DAY
 from typer.testing import CliRunner
 
 from cohsets._cli.main import app

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from output.synthetic import KM_PER_DEGREE, distance, resolved, rings, torus, tracks, vortex
 from science.made import command, contents_of
+from synthetic import KM_PER_DEGREE, distance, resolved, rings, torus, tracks, vortex
 
 import cohsets as cs
 

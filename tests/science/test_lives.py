@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from output.synthetic import KM_PER_DEGREE, circle, globe, resolved, rings, torus, tracks
 from science.made import command, dates
+from synthetic import KM_PER_DEGREE, circle, globe, resolved, rings, torus, tracks
 
 import cohsets as cs
 

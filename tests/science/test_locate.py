@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from output.synthetic import distance, globe, resolved, rings, torus, tracks
 from science.made import command, contents_of, dates
+from synthetic import distance, globe, resolved, rings, torus, tracks
 
 import cohsets as cs
 

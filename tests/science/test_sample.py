@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from output.synthetic import build, cube, distance, resolved, rings, torus, vortex
 from science.made import command, contents_of, dates, field
+from synthetic import build, cube, distance, resolved, rings, torus, vortex
 
 import cohsets as cs
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pyproj
 import pytest
+import synthetic
 import xarray as xr
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from output import synthetic
 
 from cohsets._errors import CohsetsError
 from cohsets._io.write.contents import Contents

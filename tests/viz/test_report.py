@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from output import synthetic
+import synthetic
 from PIL import Image
 
 from cohsets._io.write.contents import Contents

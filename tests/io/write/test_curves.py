@@ -2,7 +2,7 @@ import geopandas
 import numpy as np
 import pytest
 import shapely
-from output import synthetic
+import synthetic
 
 from cohsets._io.write.contents import Contents
 from cohsets._io.write.geojson import write_cores, write_geojson

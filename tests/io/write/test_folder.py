@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+import synthetic
 from matplotlib.figure import Figure
-from output import synthetic
 from PIL import Image
 
 from cohsets import _result
@@ -214,7 +214,7 @@ def test_edits_to_a_result_are_kept(tmp_path):
 
 def first_release_folder(folder):
     """Each file starts as that release wrote it."""
-    stored = Path(__file__).parents[1] / "stored"
+    stored = Path(__file__).parents[2] / "stored"
     shutil.copy(stored / "version1.nc", folder / "result.nc")
     shutil.copy(stored / "version1.csv", folder / "sets.csv")
     Image.new("RGB", (4, 4)).save(folder / "overview.png", dpi=(150, 150))

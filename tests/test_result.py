@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import synthetic
 import xarray as xr
-from output import synthetic
 
 from cohsets._errors import CohsetsError
 from cohsets._io.write import netcdf

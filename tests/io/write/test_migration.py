@@ -12,7 +12,7 @@ import xarray as xr
 
 from cohsets._result import load
 
-STORED = Path(__file__).parents[1] / "stored"
+STORED = Path(__file__).parents[2] / "stored"
 
 
 def saved_again(name, folder):

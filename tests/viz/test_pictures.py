@@ -4,10 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+import synthetic
 from matplotlib import pyplot, rc_context
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from output import synthetic
 from PIL import Image
 
 from cohsets._errors import CohsetsError

@@ -4,10 +4,10 @@ import geopandas
 import numpy as np
 import pytest
 import shapely
+import synthetic
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from output import synthetic
 
 from cohsets._io.write.axis import RasterAxis
 from cohsets._io.write.contents import Contents

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from flows import DAY, ocean_dataset
-from output.synthetic import resolved, tracks
+from synthetic import resolved, tracks
 
 import cohsets as cs
 from cohsets._analysis.collecting.backward import turned_round

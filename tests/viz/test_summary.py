@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
+import synthetic
 from hypothesis import given
 from hypothesis import strategies as st
-from output import synthetic
 
 from cohsets._result import Result
 from cohsets._viz.style import beside, miss_name
