@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from flows import vortex_flow
 
-from cohsets._analysis.searching.findings import Finding, packed, unpacked
+from cohsets._analysis.searching.findings import packed, unpacked
 from cohsets._geometry.sampling import Sampling
 from cohsets._sets import constants
 from cohsets._sets.certify import Certifier
@@ -54,8 +54,7 @@ def test_a_certificate_has_fresh_points_and_a_circle_for_a_core(candidate):
     radii = np.hypot(*(certificate.core_ring(0, 4) - [[1.8], [1.6]]))
     assert radii == pytest.approx(candidate.radius(candidate.best), rel=0.06)
     assert certificate.core(0.6 * certificate.core_areas[0, 0]) == 2
-    (copy,) = unpacked(packed([Finding(candidate, certificate)]), FLOW.domain)
-    assert np.array_equal(copy.certificate.core_paths, certificate.core_paths)
+    (copy,) = unpacked(packed([candidate]), FLOW.domain)
     assert np.array_equal(copy.candidate.levels, candidate.levels)
 
 

@@ -12,49 +12,45 @@ from cohsets._analysis.collecting.doubts import (
     doubt_convergence,
     doubt_losses,
     doubt_windows,
-    doubts_of,
     explain_nothing,
 )
-from cohsets._analysis.collecting.sections import near_miss, section_of
+from cohsets._analysis.collecting.following import Follower
+from cohsets._analysis.collecting.sections import near_miss
 from cohsets._analysis.planning.plan import Plan
-from cohsets._analysis.searching.following import Follower
-from cohsets._analysis.searching.search import Search
+from cohsets._analysis.searching.search import TileSearch
 from cohsets._runtime.runner import Runner
 from cohsets._sets.criteria import STANDARD
 from cohsets._sets.linking import without_tracks
+from cohsets._sets.propose import Proposal
 from cohsets._sets.select import SHOWN, near_misses, select
 
 
 def track(plan: Plan, runner: Runner) -> xr.Dataset:
-    search, collector = Search(plan, runner), Collector(plan)
+    search, collector = TileSearch(plan, runner), Collector(plan)
     # The default criteria decide what is sought again, so that the user's need no advection.
-    scout = Follower(plan, search, STANDARD)
-    follower = scout if plan.criteria == scout.criteria else Follower(plan, search, plan.criteria)
+    scout, proposals = Follower(search, STANDARD), list[Proposal]()
+    follower = scout if plan.criteria == scout.criteria else Follower(search, plan.criteria)
     totals, peaks, sightings, losses = Counter[int](), dict[int, float](), Counter[int](), {}
     for window, overview, findings in search.windows():
-        found = search.admitted(window, findings, STANDARD)
-        again = search.resolved(window, scout.unmatched(window, found))
+        again = search.followed(window, proposals)
+        report = scout.report(window, search.admitted(window, findings, STANDARD) + again)
+        proposals = report.proposals()
         if follower is not scout:
-            list(scout.advance(window, found + again))
-            found = search.admitted(window, findings, plan.criteria)
-        found += again
+            list(scout.linked(window, report))
+            found = search.admitted(window, findings, plan.criteria) + again
+            report = follower.report(window, found, report.certificates())
         collector.add_window(window, overview)
         losses[window.start] = overview.lost
-        frames = zip(window.reported, overview.modes, follower.advance(window, found), strict=True)
-        for time, modes, sets in frames:
-            sections = []
-            for each in sets:
-                candidate, level = each.finding.candidate, each.level
-                doubts = doubts_of(plan, each.finding, level) + ("flickering",) * each.flickers
-                sections.append(
-                    section_of(plan, each.finding, level, window.index(time), doubts, each.figures)
-                )
-                totals[each.track] += (score := candidate.score[level])  # type: ignore[assignment]
-                sightings[each.track] += 1
-                if score > peaks.get(each.track, -1):
-                    peaks[each.track] = score
-                    collector.rate_candidate(each.track, candidate, level)
-            collector.add_frame([each.track for each in sets], sections, overview.boxes, modes)
+        for (tracks, table), modes in zip(
+            follower.linked(window, report), overview.modes, strict=True
+        ):
+            for number, record in zip(tracks, report.records, strict=True):
+                totals[number] += (score := float(record["score"]))  # type: ignore[assignment]
+                sightings[number] += 1
+                if score > peaks.get(number, -1):
+                    peaks[number] = score
+                    collector.rate(number, score, record["curve"])
+            collector.add_frame(tracks, table, overview.boxes, modes)
 
     events, known = follower.linker.finish(), [v for v in losses.values() if np.isfinite(v).all()]
     doubt_losses(plan, np.mean(known, axis=0) if known else overview.lost)

@@ -43,8 +43,8 @@ OVERLAP = 0.1
 """Neighbours may share this much of the smaller, since both claim the boxes on their border."""
 LINKED = 0.4
 """Two sets at different times are linked if this share of either one's fluid is the other's."""
-INERTIA = 0.8
-"""What a tracked set gains by keeping its fluid, and pays for a change of area (log squared)."""
+INERTIA = 6.0
+"""A tracked set's merit falls by this times its change of log area, squared: 5% for a tenth."""
 TOLERATED = 0.92
 """A tracked set need attain only this much of the criteria, so that it does not flicker."""
 

@@ -15,7 +15,7 @@ from cohsets._analysis.collecting.doubts import MEANINGS
 from cohsets._analysis.collecting.sections import NearMiss, Section
 from cohsets._analysis.collecting.spool import Spool, lazy_stack, whole_stack
 from cohsets._analysis.collecting.stored_area import StoredArea
-from cohsets._analysis.collecting.tables import Rings, event_table, miss_table, row_columns
+from cohsets._analysis.collecting.tables import Rings, SectionTable, event_table, miss_table
 from cohsets._analysis.collecting.variables import attributes, axis_names
 from cohsets._analysis.planning.plan import Plan, Window
 from cohsets._analysis.searching.findings import Overview
@@ -26,7 +26,6 @@ from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner, joined
 from cohsets._runtime.store import Arrays
 from cohsets._sets import constants
-from cohsets._sets.candidate import Candidate
 from cohsets._sets.linking import Event
 
 _CURVE_POINTS = 64
@@ -40,6 +39,7 @@ class Collector:
         self.plan, self.misses = plan, list[NearMiss]()
         self._area, self._mode_grid = StoredArea(plan), mode_grid or survey_grid(plan)
         self._frames: Any = Spool() if plan.tracking else []
+        self._most = 0  # of the identities
         self._windows: list[tuple[float, np.ndarray, np.ndarray]] = []
         self._ratings: dict[int, tuple[float, np.ndarray]] = {}
 
@@ -56,33 +56,21 @@ class Collector:
     def rescore(self, identity: int, score: float) -> None:
         self._ratings[identity] = score, self._ratings[identity][1]
 
-    def rate_candidate(self, identity: int, candidate: Candidate, level: int) -> None:
-        curve = np.array([candidate.measure[0], candidate.figures[0]])
-        self.rate(identity, candidate.merits(self.plan.criteria)[level], curve)
-
     def add_frame(
         self,
         identities: Sequence[int],
-        sections: Sequence[Section],
+        sections: Sequence[Section] | SectionTable,
         boxes: np.ndarray,
         modes: np.ndarray,
     ) -> None:
         """The sets at the next reported time, and the modes (modes, boxes) on these boxes."""
-        members = np.concatenate([[], *(s.boxes for s in sections)]).astype(np.int32)
-        self._area.include(members)
-        columns = {f"row_{k}": v for k, v in row_columns(self.plan, sections).items()}
-        self._frames.append(
-            columns
-            | Rings.of([s.rings for s in sections]).arrays("outline")
-            | Rings.of([() if s.core is None else [s.core] for s in sections]).arrays("core")
-            | {
-                "identities": np.asarray(identities, int),
-                "members": members,
-                "owners": np.repeat(np.asarray(identities, int), [len(s.boxes) for s in sections]),
-                "boxes": boxes,
-                "modes": modes,
-            }
+        table = (
+            sections if isinstance(sections, SectionTable) else SectionTable.of(self.plan, sections)
         )
+        self._area.include(table.members)
+        self._most = max(self._most, *identities, 0)
+        own = {"identities": np.asarray(identities, int), "boxes": boxes, "modes": modes}
+        self._frames.append(table.arrays() | own)
 
     @stage("dataset")
     def dataset(
@@ -95,8 +83,7 @@ class Collector:
         """`ranking` has the identities to report, best first; they are numbered in that order.
         `more` has further variables, each as (dimensions, values)."""
         plan = self.plan
-        known = [int(self._frames[k]["identities"].max(initial=0)) for k in range(len(plan.times))]
-        numbers = np.zeros(max(known) + 1, np.int32)
+        numbers = np.zeros(self._most + 1, np.int32)
         numbers[list(ranking)] = np.arange(1, len(ranking) + 1)
         variables = self._rasters(numbers, runner) | self._rows(numbers, runner)
         variables |= self._tables(ranking) | miss_table(plan, self.misses) | (more or {})
@@ -126,7 +113,7 @@ class Collector:
 
         def label(index: int) -> np.ndarray:
             frame, by_box = frames[index], np.zeros(sizes[0], np.int32)
-            owners = numbers[frame["owners"]]
+            owners = numbers[frame["identities"]].repeat(frame["member_counts"])
             order = np.argsort(-owners, kind="stable")[: (owners > 0).sum()]  # the best is last
             by_box[frame["members"][order]] = owners[order]
             return by_box[boxes]

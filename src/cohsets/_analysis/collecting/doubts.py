@@ -6,12 +6,14 @@ import numpy as np
 
 from cohsets._analysis.collecting.sections import NearMiss
 from cohsets._analysis.planning.plan import Plan
-from cohsets._analysis.searching.findings import Finding
 from cohsets._errors import warn
 from cohsets._operators.ulam import measure_step
 from cohsets._runtime.runner import Runner
 from cohsets._sets import constants
+from cohsets._sets.candidate import Candidate
+from cohsets._sets.certify import Certificate
 from cohsets._sets.criteria import STANDARD, Criteria
+from cohsets._sets.linking import Sighting
 
 MEANINGS = {
     "forced": "It fails a criterion, and is reported only because --sets asks for it.",
@@ -37,13 +39,14 @@ _MARGINAL = (0.97, 0.98, 0.9)  # of each criterion: about the noise in its figur
 _UNDEFORMED = 1.2
 _PILED = 0.1
 _JUMP = 0.9
+_ABRUPT = 0.25  # of a tracked set's area, from one report to the next
 _OBLONG = 10
 _COARSE = 0.5  # boxes
 
 
-def doubts_of(plan: Plan, finding: Finding, level: int) -> tuple[str, ...]:
-    candidate, certificate, criteria = finding.candidate, finding.certificate, plan.criteria
-    assert certificate is not None
+def doubts_of(
+    plan: Plan, criteria: Criteria, candidate: Candidate, certificate: Certificate, level: int
+) -> tuple[str, ...]:
     stricter = Criteria(*np.divide(list(vars(criteria).values()), _MARGINAL).tolist())
     passes, domain = candidate.attainment(criteria, level) >= 1, plan.region.domain
     # Of an inner set, since one that leaks grows too, to take in as much fluid as it has lost.
@@ -62,6 +65,12 @@ def doubts_of(plan: Plan, finding: Finding, level: int) -> tuple[str, ...]:
         "diverging": passes and growth > _COMPRESSED,
     }
     return tuple(word for word, seen in signs.items() if seen)
+
+
+def flickers(earlier: Sighting | None, later: Sighting, last_report: float) -> bool:
+    if earlier is None:
+        return False
+    return bool(earlier.time < last_report or abs(later.size / earlier.size - 1) > _ABRUPT)
 
 
 def doubt_sets(plan: Plan, doubts: Sequence[Sequence[str]]) -> None:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._analysis.planning.plan import Plan
-from cohsets._analysis.searching.findings import Finding
 from cohsets._sets.candidate import Candidate
+from cohsets._sets.certify import Certificate
 from cohsets._sets.outline import continuous, covered_boxes, outline, signed_function
 
 
@@ -35,14 +35,14 @@ class NearMiss:
 
 def section_of(
     plan: Plan,
-    finding: Finding,
+    candidate: Candidate,
+    certificate: Certificate | None,
     level: int,
     time: int,
     doubts: Sequence[str] = (),
     given: Mapping[str, float] | None = None,
 ) -> Section:
     """`given` has figures that take the place of the window's own."""
-    candidate, certificate = finding.candidate, finding.certificate
     domain, signed = plan.region.domain, signed_function(candidate, level, time)
     rings, area = outline(candidate, signed, time) if domain.ndim == 2 else ([], 0.0)
     figures = {
@@ -71,5 +71,5 @@ def near_miss(plan: Plan, candidate: Candidate, level: int, index: int, time: fl
     """Its figures are the worst of the window, which the criteria judge."""
     worst = candidate.figures[:, level]
     figures = dict(zip(vars(plan.criteria), worst, strict=True))
-    section = section_of(plan, Finding(candidate, None), level, index, given=figures)
+    section = section_of(plan, candidate, None, level, index, given=figures)
     return NearMiss(time, section, ", ".join(plan.criteria.missed(worst)))

@@ -11,6 +11,7 @@ import numpy as np
 from cohsets._analysis.collecting.sections import NearMiss, Section
 from cohsets._analysis.collecting.variables import axis_names
 from cohsets._analysis.planning.plan import Plan
+from cohsets._runtime.runner import joined
 from cohsets._runtime.store import Arrays
 from cohsets._sets.linking import Event
 
@@ -67,8 +68,8 @@ class Rings:
         new[rows] = np.arange(len(rows))
         order = np.argsort(new[self.owners], kind="stable")[(new[self.owners] < 0).sum() :]
         counts, starts = self.counts[order], (np.cumsum(self.counts) - self.counts)[order]
-        nodes = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-        return Rings(new[self.owners][order], counts, self.vertices[nodes], len(rows))
+        vertices = self.vertices.take(_runs(starts, counts), axis=0)
+        return Rings(new[self.owners][order], counts, vertices, len(rows))
 
     def by_row(self) -> list[list[np.ndarray]]:
         rows: list[list[np.ndarray]] = [[] for _ in range(self.size)]
@@ -83,6 +84,65 @@ class Rings:
             f"{family}_owner": (family, self.owners.astype(np.int32)),
             f"{family}_count": (family, self.counts.astype(np.int32)),
         } | {f"{family}_{name}": (f"{family}_node", values) for name, values in along}
+
+
+@dataclass(frozen=True, eq=False)
+class SectionTable:
+    """Sections side by side, a row for each."""
+
+    columns: Arrays
+    outlines: Rings
+    cores: Rings
+    members: np.ndarray
+    """The boxes of one row after another."""
+    counts: np.ndarray
+    """Of each row's boxes."""
+
+    @classmethod
+    def of(cls, plan: Plan, sections: Sequence[Section]) -> SectionTable:
+        return cls(
+            row_columns(plan, sections),
+            Rings.of([s.rings for s in sections]),
+            Rings.of([() if s.core is None else [s.core] for s in sections]),
+            np.concatenate([[], *(s.boxes for s in sections)]).astype(np.int32),
+            np.array([len(s.boxes) for s in sections], int),
+        )
+
+    @classmethod
+    def among(cls, arrays: Arrays) -> SectionTable:
+        columns = {k.removeprefix("row_"): v for k, v in arrays.items() if k.startswith("row_")}
+        counts = arrays["member_counts"]
+        outlines, cores = (Rings.among(arrays, name, len(counts)) for name in ("outline", "core"))
+        return cls(columns, outlines, cores, arrays["members"], counts)
+
+    @classmethod
+    def joined(cls, parts: Sequence[SectionTable]) -> SectionTable:
+        return cls(
+            joined([part.columns for part in parts]),
+            Rings.joined([part.outlines for part in parts]),
+            Rings.joined([part.cores for part in parts]),
+            np.concatenate([part.members for part in parts]),
+            np.concatenate([part.counts for part in parts]),
+        )
+
+    def arrays(self) -> Arrays:
+        return (
+            {f"row_{name}": values for name, values in self.columns.items()}
+            | self.outlines.arrays("outline")
+            | self.cores.arrays("core")
+            | {"members": self.members, "member_counts": self.counts}
+        )
+
+    def taken(self, rows: np.ndarray) -> SectionTable:
+        starts, counts = (np.cumsum(self.counts) - self.counts)[rows], self.counts[rows]
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        rings = self.outlines.taken(rows), self.cores.taken(rows)
+        return SectionTable(columns, *rings, self.members[_runs(starts, counts)], counts)
+
+
+def _runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """So many consecutive indices from each start, one run after another."""
+    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
 
 def row_columns(plan: Plan, sections: Sequence[Section]) -> Arrays:

@@ -47,6 +47,11 @@ class Window:
     def start(self) -> float:
         return float(self.times[0])
 
+    @property
+    def choosing(self) -> int:
+        """The index of the time at which sets are kept apart, and compared with earlier ones."""
+        return self.index(self.reported[0]) if self.rolling else 0
+
     def index(self, time: float) -> int:
         return int(np.abs(self.times - time).argmin())
 

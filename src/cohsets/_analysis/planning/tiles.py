@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,10 +93,19 @@ def node_density(plan: Plan) -> float:
     return float(np.average(sides**-domain.ndim, weights=sizes)) if found else 0.0
 
 
-def tile_at(plan: Plan, point: np.ndarray) -> Tile | None:
-    spot = tuple((x, x) for x in plan.region.domain.wrap(point).tolist())
-    holding = (t for t in _covering(plan, spot) if plan.region.domain.holds(t[0], point))
-    return next((Tile(bounds, spacing, bounds) for bounds, spacing in holding), None)
+def by_tile(plan: Plan, points: Sequence[np.ndarray]) -> dict[Tile | None, list[int]]:
+    """The numbers of the points in each tile, in the region or not."""
+    domain, groups = plan.region.domain, dict[Tile | None, list[int]]()
+    places, waiting = np.reshape(points, (-1, domain.ndim)), np.arange(len(points))
+    while len(waiting):
+        point = places[waiting[0]]
+        spot = tuple((x, x) for x in domain.wrap(point).tolist())
+        holding = (Tile(b, spacing, b) for b, spacing in _covering(plan, spot))
+        tile = next((each for each in holding if domain.holds(each.bounds, point)), None)
+        inside = domain.holds(tile.bounds, places[waiting]) if tile else waiting == waiting[0]
+        groups.setdefault(tile, []).extend(waiting[inside].tolist())
+        waiting = waiting[~inside]
+    return groups
 
 
 def _covering(plan: Plan, bounds: Bounds) -> Iterator[tuple[Bounds, float]]:

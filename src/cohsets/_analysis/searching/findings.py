@@ -3,25 +3,42 @@
 from __future__ import annotations
 
 import dataclasses
-import math
-from collections.abc import Mapping, Sequence
+import functools
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from cohsets._analysis.planning.tiles import Tile
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import Patch
 from cohsets._runtime.store import Arrays
+from cohsets._runtime.threads import cached_property
 from cohsets._sets.candidate import Candidate
-from cohsets._sets.certify import Certificate
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    candidate: Candidate
-    certificate: Certificate | None
-    """Only what meets the default criteria is resolved and certified at once. The rest stays a
-    sketch, or without a certificate, until the user's criteria or --sets call for it."""
+    """A row of the table of candidates: enough to send one to the right task without opening it."""
+
+    tile: Tile | None
+    """Where it was resolved; None for the whole region."""
+    name: str
+    """A digest of the candidate, for keys."""
+    standing: float
+    is_sketch: bool
+    """Only what nearly meets the default criteria is resolved at once. The rest stays a sketch
+    until the user's criteria or --sets call for it."""
+    balls: np.ndarray
+    """A centre and then a radius that hold its largest set: a row for the window's start, and one
+    for the time at which sets are chosen."""
+    load: Callable[[], Candidate]
+
+    @cached_property
+    def candidate(self) -> Candidate:
+        return self.load()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,49 +60,87 @@ class Overview:
         return cls(*(arrays[field.name] for field in dataclasses.fields(cls)))  # type: ignore[arg-type]
 
 
-def packed(findings: Sequence[Finding]) -> Arrays:
-    candidates = [_fields(f.candidate) | _patch_arrays(f.candidate.patch) for f in findings]
-    certificates = [vars(f.certificate) for f in findings if f.certificate]
-    certified = np.array([f.certificate is not None for f in findings], bool)
-    return (
-        _side_by_side(candidates, "set")
-        | _side_by_side(certificates, "check")
-        | {"certified": certified}
-    )
+def packed(candidates: Sequence[Candidate], time: int = 0) -> Arrays:
+    """`time` is the index of the time at which sets are chosen."""
+
+    def balls(candidate: Candidate) -> list[list[float]]:
+        times = [0, time] if time and not candidate.is_sketch else [0]
+        rows = [[*candidate.patch.centres[t].tolist(), candidate.extent(t)] for t in times]
+        return [rows[0], rows[-1]]
+
+    return side_by_side([_arrays_of(each) for each in candidates], "set") | {
+        "names": np.array([digest(*_identity(each)) for each in candidates], str),
+        "standings": np.array([each.standing for each in candidates], float),
+        "sketches": np.array([each.is_sketch for each in candidates], bool),
+        "balls": np.array([balls(each) for each in candidates], float),
+    }
 
 
-def unpacked(arrays: Arrays, domain: Domain) -> list[Finding]:
-    certificates, findings = iter(_apart(arrays, "check")), []
-    for own, certified in zip(_apart(arrays, "set"), arrays["certified"], strict=True):
-        patch = Patch(
-            domain, own.pop("centres"), own.pop("sides"), tuple(own.pop("patch").tolist())
-        )
-        certificate = Certificate(**next(certificates)) if certified else None
-        findings.append(Finding(Candidate(patch, **own), certificate))
-    return findings
+def unpacked(arrays: Arrays, domain: Domain, tile: Tile | None = None) -> list[Finding]:
+    records = Records(arrays, "set")
+    tile = tile and dataclasses.replace(tile, wanted=tile.bounds)
+
+    def load(row: int) -> Candidate:
+        own = records[row]
+        shape = tuple(own.pop("patch").tolist())
+        return Candidate(Patch(domain, own.pop("centres"), own.pop("sides"), shape), **own)
+
+    columns = (arrays[name].tolist() for name in ("names", "standings", "sketches"))
+    rows = enumerate(zip(*columns, arrays["balls"], strict=True))
+    return [Finding(tile, *row, functools.partial(load, k)) for k, row in rows]  # type: ignore[call-arg]
 
 
-def _fields(candidate: Candidate) -> Arrays:
-    return {field.name: getattr(candidate, field.name) for field in dataclasses.fields(candidate)}
+def balls_of(findings: Sequence[Finding], domain: Domain, start: bool = False) -> np.ndarray:
+    rows = [finding.balls[0 if start else 1] for finding in findings]
+    return np.reshape(rows, (-1, domain.ndim + 1))
 
 
-def _patch_arrays(patch: Patch) -> Arrays:
-    return {"centres": patch.centres, "sides": patch.sides, "patch": np.array(patch.shape)}
+def digest(*values: Any) -> str:
+    result = hashlib.sha256()
+    for value in map(np.asarray, values):
+        result.update(repr(value.shape).encode() + value.tobytes())
+    return result.hexdigest()[:32]
 
 
-def _side_by_side(records: Sequence[Mapping[str, np.ndarray]], prefix: str) -> Arrays:
-    arrays = {}
-    for name in records[0] if records else ():
-        arrays[f"{prefix}.{name}"] = np.concatenate([record[name].ravel() for record in records])
-        arrays[f"shape.{prefix}.{name}"] = np.array([record[name].shape for record in records])
-    return arrays
+def _identity(candidate: Candidate) -> tuple[Any, ...]:
+    patch = candidate.patch
+    return candidate.levels, candidate.figures, candidate.step, patch.centres, patch.sides
 
 
-def _apart(arrays: Arrays, prefix: str) -> list[dict[str, np.ndarray]]:
-    columns = {}
-    for name in [name for name in arrays if name.startswith(f"{prefix}.")]:
-        flat, at, parts = arrays[name], 0, []
-        for shape in arrays[f"shape.{name}"].tolist():
-            parts.append(flat[at : (at := at + math.prod(shape))].reshape(shape))
-        columns[name.removeprefix(f"{prefix}.")] = parts
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def _arrays_of(candidate: Candidate) -> Arrays:
+    patch = candidate.patch
+    own = {field.name: getattr(candidate, field.name) for field in dataclasses.fields(candidate)}
+    return own | {"centres": patch.centres, "sides": patch.sides, "patch": np.array(patch.shape)}
+
+
+def side_by_side(records: Sequence[Mapping[str, Any]], prefix: str) -> Arrays:
+    """Records with the same names, as one array for each name and one of all the shapes."""
+    if not records:
+        return {}
+    columns = {name: [np.asarray(record[name]) for record in records] for name in records[0]}
+    most = max(column[0].ndim for column in columns.values())
+    shapes = [[a.shape + (-1,) * (most - a.ndim) for a in column] for column in columns.values()]
+    return {
+        f"{prefix}.{name}": np.concatenate(column, axis=None) for name, column in columns.items()
+    } | {f"{prefix}:shapes": np.array(shapes, np.int64)}
+
+
+class Records:
+    """What `side_by_side` took. Each record is put together only when it is asked for."""
+
+    def __init__(self, arrays: Arrays, prefix: str) -> None:
+        start = f"{prefix}."
+        self._flat = {k.removeprefix(start): v for k, v in arrays.items() if k.startswith(start)}
+        self._shapes = arrays.get(f"{prefix}:shapes", np.zeros((0, 0, 0), int))
+        self._sizes = np.abs(self._shapes).prod(axis=2)
+        self._ends = self._sizes.cumsum(axis=1)
+
+    def __len__(self) -> int:
+        return int(self._shapes.shape[1])
+
+    def __getitem__(self, row: int) -> Arrays:
+        places = (table[:, row].tolist() for table in (self._ends, self._sizes, self._shapes))
+        return {
+            name: flat[end - size : end].reshape([n for n in shape if n >= 0])
+            for (name, flat), end, size, shape in zip(self._flat.items(), *places, strict=True)
+        }

@@ -1,0 +1,103 @@
+"""Select among a window's candidates in groups that cannot touch, each of which is a task."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cohsets._analysis.planning.plan import Window
+from cohsets._analysis.searching.findings import Finding, balls_of, digest
+from cohsets._analysis.searching.search import TileSearch
+from cohsets._analysis.searching.tasks import Task, TileStages
+from cohsets._geometry.domain import Domain
+from cohsets._runtime.store import Arrays
+from cohsets._sets.candidate import Candidate
+from cohsets._sets.continuing import select_continuing
+from cohsets._sets.criteria import Criteria
+from cohsets._sets.overlaps import clouds_near
+from cohsets._sets.select import Choice, select
+
+_GROUP = 300  # candidates: a task takes some tens of milliseconds, well above its own overhead
+
+
+@dataclass(frozen=True, eq=False)
+class SelectTask(Task):
+    names: str
+    candidates: Sequence[Candidate]
+    criteria: Criteria
+    clouds: Sequence[np.ndarray]
+    """In `track`, the fluid of the known sets nearby."""
+    sizes: Sequence[float]
+
+    def given(self) -> tuple[Any, ...]:
+        return self.names, self.criteria, digest(self.sizes, *self.clouds)
+
+    def run(self, stages: TileStages) -> Arrays:
+        candidates, criteria, region = self.candidates, self.criteria, stages.plan.region
+        if self.window.rolling:
+            known = self.clouds, self.sizes, self.window.choosing, region.contains
+            choices = select_continuing(candidates, criteria, *known)
+        else:  # sets beside the region take part, and are then left out
+            choices = select(candidates, criteria)
+            centres = [candidates[choice.index].centre(choice.level) for choice in choices]
+            inside = region.contains(np.reshape(centres, (-1, region.domain.ndim)))
+            choices = [choices[k] for k in np.flatnonzero(inside)]
+        return {
+            "choices": np.array([(c.index, c.level, c.passes) for c in choices], int).reshape(
+                -1, 3
+            ),
+            "merits": np.array([candidates[c.index].merits(criteria)[c.level] for c in choices]),
+        }
+
+
+def selected(
+    search: TileSearch,
+    window: Window,
+    found: Sequence[Finding],
+    criteria: Criteria,
+    clouds: Sequence[np.ndarray] = (),
+    sizes: Sequence[float] = (),
+) -> list[Choice]:
+    """Those that pass, best first, and then in `find` the others. `clouds` and `sizes` are the
+    fluid and the measure of each set that `track` knows."""
+    domain, tasks = search.plan.region.domain, []
+    balls = balls_of(found, domain)
+    groups, nearby = _groups(domain, balls), clouds_near(domain, clouds, balls)
+    for group in groups:
+        own, known = [found[k] for k in group], sorted({j for k in group for j in nearby[k]})
+        given = "".join(f.name for f in own), [f.candidate for f in own], criteria
+        fluid = [clouds[j] for j in known], [sizes[j] for j in known]
+        tasks.append(SelectTask(window, None, *given, *fluid))
+    ranked = [
+        (not passes, -merit, group[index], level)
+        for arrays, group in zip(search.map(tasks, "Selecting"), groups, strict=True)
+        for (index, level, passes), merit in zip(
+            arrays["choices"].tolist(), arrays["merits"].tolist(), strict=True
+        )
+    ]
+    return [Choice(index, level, not fails) for fails, _, index, level in sorted(ranked)]
+
+
+def _groups(domain: Domain, balls: np.ndarray) -> list[list[int]]:
+    """Of about `_GROUP` balls each, such that no ball touches one of another group."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    count = len(balls)
+    if count <= _GROUP:
+        return [list(range(count))] if count else []
+    places, radii = domain.embed(balls[:, :-1]), balls[:, -1]
+    lists = KDTree(places).query_ball_point(
+        places, 2 * radii
+    )  # the larger of a pair sees the other
+    one, other = np.repeat(np.arange(count), list(map(len, lists))), np.concatenate(lists)
+    touch = np.linalg.norm(places[one] - places[other], axis=1) <= radii[one] + radii[other]
+    graph = sparse.coo_array((touch[touch], (one[touch], other[touch])), (count, count))
+    labels = connected_components(graph, directed=False)[1]
+    sizes = np.bincount(labels)
+    numbers = ((np.cumsum(sizes) - sizes) // _GROUP)[labels]
+    return [np.flatnonzero(numbers == number).tolist() for number in np.unique(numbers)]
