@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -47,8 +46,13 @@ class _Cropped(Frames):
     nodes: Nodes
 
     def __call__(self, index: int) -> np.ndarray:
-        key: tuple[Any, ...] = (..., *np.ix_(*self.nodes))
-        return self.read(index)[key]
+        values = self.read(index)
+        for axis, nodes in enumerate(self.nodes, values.ndim - len(self.nodes)):
+            if (np.diff(nodes) == 1).all():  # nothing is copied but the block itself
+                values = values[(slice(None),) * axis + (slice(nodes[0], nodes[-1] + 1),)]
+            else:
+                values = values.take(nodes, axis)
+        return values.copy()
 
     def part(self, nodes: Nodes) -> Frames:
         return _Cropped(self.read, nested(self.nodes, nodes))

@@ -47,6 +47,8 @@ class _Frame:
     valid: np.ndarray
     splines: dict[Any, np.ndarray]
     """Coefficients, by precision and by the frames that filled this one's gaps."""
+    valid_cells: np.ndarray | None = None
+    longest_step: float | None = None
 
     @cached_property
     def digest(self) -> bytes:
@@ -62,6 +64,7 @@ class GriddedFlow(Dynamics):
 
     block_points = 2**13  # the kernel's working rows then fit in the L2 cache
     single_is_enough = True  # points are held in units of cells, so no number is large
+    _keeps_all = False  # of the spans that were prepared; otherwise only the latest
 
     def __init__(self, field: VelocityField) -> None:
         self.field = field
@@ -73,7 +76,8 @@ class GriddedFlow(Dynamics):
         self.time_range = (float(field.times[0]), float(field.times[-1]))
         self._frames: dict[int, _Frame] = {}
         self._most_frames = FRAMES
-        self._latest: tuple[tuple[float, float, str], _Prepared] | None = None
+        self._spans: dict[tuple[float, float], list[int]] = {}
+        self._latest: dict[tuple[float, float, str], _Prepared] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -148,7 +152,7 @@ class GriddedFlow(Dynamics):
     def drift(self, start: float, end: float) -> float:
         """How far a set may drift, in the last axis's units; 0 if less than the least reach."""
         frame, domain = self._nearest(start), self.domain
-        squares = (frame.velocity[:, frame.valid].astype(float) ** 2).sum(axis=0)
+        squares = (frame.velocity.astype(float) ** 2).sum(axis=0)[frame.valid]
         reach = _DRIFT * math.sqrt(squares.mean()) * (end - start) if frame.filled else 0.0
         reach /= 1000 * domain.unit if domain.spherical else 1
         return reach if reach > _LEAST_REACH * self.resolution(domain.bounds) else 0.0
@@ -179,6 +183,11 @@ class GriddedFlow(Dynamics):
 
     def frames_for(self, start: float, end: float) -> list[int]:
         """The frames that these times need. A frame with no data counts as a missing step."""
+        if (start, end) not in self._spans:
+            self._spans[start, end] = self._frames_for(start, end)
+        return self._spans[start, end]
+
+    def _frames_for(self, start: float, end: float) -> list[int]:
         times, show = self.field.times, self.clock.label
         first, last = np.searchsorted(times, start, "right"), np.searchsorted(times, end)
         count = max(int(last - first), 0) + FRAMES + 2
@@ -239,18 +248,22 @@ class GriddedFlow(Dynamics):
         frame = self._nearest(time)
         if frame.valid.all() or not frame.filled:
             return math.inf
-        cell = self.spacing
-        if self.domain.spherical:
-            cell = np.full(2, 1000 * self.domain.meridian_km(cell[1]))
-        fast = np.quantile((np.abs(frame.velocity[:, frame.valid]).T / cell).max(axis=1), 0.99)
-        return float(_CELLS_PER_STEP / fast) if fast else math.inf
+        if frame.longest_step is None:
+            cell = self.spacing
+            if self.domain.spherical:
+                cell = np.full(2, 1000 * self.domain.meridian_km(cell[1]))
+            rates = np.max([np.abs(v) / c for v, c in zip(frame.velocity, cell, strict=True)], 0)
+            fast = np.quantile(rates[frame.valid], 0.99)
+            frame.longest_step = float(_CELLS_PER_STEP / fast) if fast else math.inf
+        return frame.longest_step
 
     def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity
 
     def defined(self, points: np.ndarray, time: float) -> np.ndarray:
-        splines = self._splines
-        valid = splines.valid_cells(self._nearest(time).valid)
+        splines, frame = self._splines, self._nearest(time)
+        if (valid := frame.valid_cells) is None:
+            valid = frame.valid_cells = splines.valid_cells(frame.valid)
         position, cells = splines.to_cells(points.T), splines.cells[:, None]
         inside = ((position >= 0) & (position <= cells)).all(axis=0)
         return inside & valid[tuple(position.clip(0, cells - 1).astype(int))]
@@ -273,9 +286,8 @@ class GriddedFlow(Dynamics):
 
     def _prepared(self, start: float, end: float, dtype: str) -> _Prepared:
         """The latest is kept: one window has several movers, with other times and steps."""
-        latest = self._latest
-        if latest is not None and latest[0] == (start, end, dtype):
-            return latest[1]
+        if found := self._latest.get((start, end, dtype)):
+            return found
         indices = self.frames_for(start, end)
         frame_times, frames = self.field.times[indices], [self.frame(i) for i in indices]
         self._report_gaps(frame_times, start, end)
@@ -288,7 +300,8 @@ class GriddedFlow(Dynamics):
             same = previous is not None and np.array_equal(valid, previous)
             masks.append(masks[-1] if same else self._splines.kernel_mask(valid))
             previous = valid
-        self._latest = (start, end, dtype), (frame_times, fields, masks)
+        kept = self._latest if self._keeps_all else {}
+        self._latest = kept | {(start, end, dtype): (frame_times, fields, masks)}
         return frame_times, fields, masks
 
     def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
@@ -298,6 +311,8 @@ class GriddedFlow(Dynamics):
 
 class _HeldPart(GriddedFlow):
     """Part of a flow's frames. The whole says which times have data."""
+
+    _keeps_all = True  # it lasts for one window
 
     def __init__(self, field: VelocityField, whole: GriddedFlow) -> None:
         super().__init__(field)

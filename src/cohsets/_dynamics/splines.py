@@ -14,6 +14,7 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain, lon_lat, unit_vectors
 
 MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
+_POLE = math.sqrt(3) - 2  # of that filter
 _POLAR_LATITUDE = 80
 _SPARE = 64  # numbers after a frame, into which the kernel's last vector may reach
 
@@ -50,7 +51,7 @@ class SplineGrid:
         self.strides = np.cumprod([1, *(self.cells[:-1] + 3)]).astype(np.int64)
         self.nodes = math.prod((self.cells + 3).tolist())
         self.frame_size = self.nodes * channels(self.components) + _SPARE
-        self._nearest: tuple[np.ndarray, tuple[np.ndarray, ...]] | None = None
+        self._nearest: tuple[np.ndarray, np.ndarray] | None = None
 
     def kernel_axes(self, dtype: str) -> np.ndarray:
         zero = np.zeros(len(self.cells))
@@ -90,18 +91,15 @@ class SplineGrid:
         values = self._rates(self._filled(velocity))
         if any(self.closed):
             values = self._over_poles(values)
-        for axis, (wraps, cells) in enumerate(zip(self.periodic, self.cells, strict=True), 1):
-            pad = [(0, 0)] * values.ndim
-            pad[axis] = (MARGIN, MARGIN)
-            if wraps:
-                values = np.pad(values, pad, "wrap")
-            else:  # keeps the slope at the edge, where a mirror would flatten it
-                values = np.pad(values, pad, "reflect", reflect_type="odd")
-            ndimage.spline_filter1d(values, 3, axis, output=values, mode="mirror")
-            values = values[(slice(None),) * axis + (slice(MARGIN - 1, MARGIN + cells + 2),)]
+        for axis, wraps in enumerate(self.periodic, 1):  # each goes in front, so that x ends last
+            values = np.ascontiguousarray(np.moveaxis(values, axis, 1), float)
+            found = _prefiltered(values.reshape(*values.shape[:2], -1), bool(wraps))
+            values = found.reshape(*found.shape[:2], *values.shape[2:])
         frame = aligned_empty((self.frame_size,), dtype)
         frame[:] = 0
-        frame[:-_SPARE].reshape(*values.shape[:0:-1], -1)[..., : self.components] = values.T
+        nodes = frame[:-_SPARE].reshape(*values.shape[1:], -1)
+        for k, component in enumerate(values):
+            nodes[..., k] = component
         return frame
 
     def _filled(self, velocity: np.ndarray) -> np.ndarray:
@@ -114,20 +112,19 @@ class SplineGrid:
         known = self._nearest
         if known is None or not np.array_equal(known[0], missing):
             found = ndimage.distance_transform_edt(missing, None, False, True)
-            self._nearest = known = (missing, tuple(index[missing] for index in found))
-        filled = velocity.copy()
-        filled[:, missing] = [component[known[1]] for component in velocity]
-        return filled
+            self._nearest = known = missing, np.ravel_multi_index(tuple(found), missing.shape)
+        return velocity.reshape(len(velocity), -1).take(known[1], axis=1)
 
     def _rates(self, velocity: np.ndarray) -> np.ndarray:
         """Rate of change of the kernel's state."""
         per_cell = self.spacing.reshape(-1, *[1] * len(self.spacing))
         if not self.spherical:
             return velocity / per_cell
-        east, north = velocity.astype(float) / (1000 * EARTH_RADIUS_KM)
         lon, lat = np.radians(self.axes[0] - self.middle)[:, None], np.radians(self.axes[1])
         if not self.on_sphere:
-            return np.degrees(np.stack([east / np.cos(lat), north])) / per_cell
+            metres = 1000 * Domain.meridian_km(per_cell) * [[np.cos(lat)], [np.ones(len(lat))]]
+            return np.asarray(velocity * (1 / metres))
+        east, north = velocity.astype(float) / (1000 * EARTH_RADIUS_KM)
         inward = north * np.sin(lat)
         return np.stack(
             [
@@ -154,6 +151,47 @@ class SplineGrid:
                 added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
                 values = np.concatenate([values, added], axis=-1)[..., ::sign]
         return values
+
+
+@jit
+def _prefiltered(values: np.ndarray, wraps: bool) -> np.ndarray:
+    """Cubic B-spline coefficients along the middle of three axes, from the node before the first
+    cell to the one after the last. SciPy's filter takes ten times as long over a tile.
+
+    An open end is continued by an odd reflection, which keeps the slope where a mirror would
+    flatten it.
+    """
+    components, count, width = values.shape
+    rows, first, last = np.empty((count + 2 * MARGIN, width)), MARGIN, MARGIN + count - 1
+    result = np.empty((components, count + 2 + wraps, width))
+    for component in range(components):
+        for row in range(count):
+            for i in range(width):
+                rows[first + row, i] = values[component, row, i]
+        for k in range(1, MARGIN + 1):
+            for i in range(width):
+                if wraps:
+                    rows[first - k, i] = rows[first - k + count, i]
+                    rows[last + k, i] = rows[last + k - count, i]
+                else:
+                    rows[first - k, i] = 2 * rows[first, i] - rows[first + k, i]
+                    rows[last + k, i] = 2 * rows[last, i] - rows[last - k, i]
+        _recursion(rows, 0, len(rows), 1)
+        _recursion(rows, len(rows) - 1, -1, -1)
+        for row in range(result.shape[1]):
+            for i in range(width):
+                result[component, row, i] = -6 * _POLE * rows[first - 1 + row, i]
+    return result
+
+
+@jit
+def _recursion(rows: np.ndarray, start: int, stop: int, way: int) -> None:
+    for i in range(rows.shape[1]):
+        rows[start, i] /= 1 - _POLE
+    for row in range(start + way, stop, way):
+        own, earlier = rows[row], rows[row - way]
+        for i in range(len(own)):
+            own[i] += _POLE * earlier[i]
 
 
 @jit

@@ -90,6 +90,8 @@ class MotionJob:
     def _finer(self, piece: Motion) -> Iterator[tuple[int, Bounds]]:
         """The sets that lie where a mesh is finer than the grid over all of it."""
         whole, domain = self.plan.dynamics, self.plan.region.domain
+        if whole.resolution(whole.bounds) >= whole.base_resolution:
+            return
         for row, (centre, area) in enumerate(zip(piece.centres, piece.areas, strict=True)):
             if area > 0 and np.isfinite(centre).all():
                 spot = tuple(zip(centre, centre, strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 from dataclasses import dataclass
 from typing import Any
@@ -82,7 +83,7 @@ class Plan:
         boxes = self.region.boxes(grid)
         return boxes[self.dynamics.defined(grid.subset(boxes).centres, time)]
 
-    @property
+    @functools.cached_property
     def gridded(self) -> bool:
         """Whether the velocity is data, with a resolution of their own."""
         return bool(np.isfinite(self.dynamics.resolution(self.region.bounds)))
@@ -118,7 +119,7 @@ class Plan:
                     times = np.union1d(times, time)
         return Window(self.dynamics.checked_times(times), reported, self.tracking)
 
-    @property
+    @functools.cached_property
     def criteria(self) -> Criteria:
         given = {name: getattr(self.options, f"min_{name}") for name in vars(Criteria())}
         usual = CRITERIA if self.options.method == "laplacian" else Criteria()

@@ -18,6 +18,8 @@ from cohsets._runtime.store import Arrays
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.candidate import Candidate
 
+_FIELDS = [field.name for field in dataclasses.fields(Candidate)]
+
 
 @dataclass(frozen=True, eq=False)
 class Finding:
@@ -26,7 +28,7 @@ class Finding:
     tile: Tile | None
     """Where it was resolved; None for the whole region."""
     name: str
-    """A digest of the candidate, for keys."""
+    """A digest of its piece and its row there, for keys."""
     standing: float
     is_sketch: bool
     """Only what nearly meets the default criteria is resolved at once. The rest stays a sketch
@@ -68,8 +70,9 @@ def packed(candidates: Sequence[Candidate], time: int = 0) -> Arrays:
         rows = [[*candidate.patch.centres[t].tolist(), candidate.extent(t)] for t in times]
         return [rows[0], rows[-1]]
 
-    return side_by_side([_arrays_of(each) for each in candidates], "set") | {
-        "names": np.array([digest(*_identity(each)) for each in candidates], str),
+    arrays = side_by_side([_arrays_of(each) for each in candidates], "set")
+    return arrays | {
+        "digest": np.array(digest(*arrays.values())),
         "standings": np.array([each.standing for each in candidates], float),
         "sketches": np.array([each.is_sketch for each in candidates], bool),
         "balls": np.array([balls(each) for each in candidates], float),
@@ -85,9 +88,14 @@ def unpacked(arrays: Arrays, domain: Domain, tile: Tile | None = None) -> list[F
         shape = tuple(own.pop("patch").tolist())
         return Candidate(Patch(domain, own.pop("centres"), own.pop("sides"), shape), **own)
 
-    columns = (arrays[name].tolist() for name in ("names", "standings", "sketches"))
-    rows = enumerate(zip(*columns, arrays["balls"], strict=True))
-    return [Finding(tile, *row, functools.partial(load, k)) for k, row in rows]  # type: ignore[call-arg]
+    rows = zip(
+        arrays["standings"].tolist(), arrays["sketches"].tolist(), arrays["balls"], strict=True
+    )
+    piece = str(arrays["digest"])
+    return [
+        Finding(tile, f"{piece}:{k};", standing, is_sketch, balls, functools.partial(load, k))
+        for k, (standing, is_sketch, balls) in enumerate(rows)
+    ]
 
 
 def balls_of(findings: Sequence[Finding], domain: Domain, start: bool = False) -> np.ndarray:
@@ -98,18 +106,14 @@ def balls_of(findings: Sequence[Finding], domain: Domain, start: bool = False) -
 def digest(*values: Any) -> str:
     result = hashlib.sha256()
     for value in map(np.asarray, values):
-        result.update(repr(value.shape).encode() + value.tobytes())
+        result.update(repr(value.shape).encode())
+        result.update(value.ravel().data)
     return result.hexdigest()[:32]
-
-
-def _identity(candidate: Candidate) -> tuple[Any, ...]:
-    patch = candidate.patch
-    return candidate.levels, candidate.figures, candidate.step, patch.centres, patch.sides
 
 
 def _arrays_of(candidate: Candidate) -> Arrays:
     patch = candidate.patch
-    own = {field.name: getattr(candidate, field.name) for field in dataclasses.fields(candidate)}
+    own = {name: getattr(candidate, name) for name in _FIELDS}
     return own | {"centres": patch.centres, "sides": patch.sides, "patch": np.array(patch.shape)}
 
 
