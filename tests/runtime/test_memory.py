@@ -17,7 +17,7 @@ def test_a_limit_on_any_group_above_the_process_holds(line, mount, file, tmp_pat
         (folder := tmp_path / "sys/fs/cgroup" / mount / group).mkdir(parents=True)
         (folder / file).write_text(f"{limit}\n")
     monkeypatch.setattr(memory, "_ROOT", tmp_path)
-    assert memory.memory_limit() == 5000
+    assert min(memory._limits())[0] == 5000
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,6 @@ def test_addresses_already_taken_count_against_ulimit(monkeypatch):
     used = psutil.Process().memory_info()
     limits = {resource.RLIMIT_AS: (used.vms - used.rss + 10**8,) * 2}
     monkeypatch.setattr(resource, "getrlimit", lambda k: limits.get(k, [resource.RLIM_INFINITY]))
-    assert memory.memory_limit() == pytest.approx(1e8, rel=0.2)
+    assert min(memory._limits())[0] == pytest.approx(1e8, rel=0.2)
     with pytest.raises(CohsetsError, match="ulimit -v"):
         memory.require_memory(2e8, "This", "Do less.")

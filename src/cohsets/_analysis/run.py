@@ -1,6 +1,5 @@
 """The order of steps that `find` and `track` share."""
 
-import dataclasses
 import json
 import logging
 
@@ -14,10 +13,11 @@ from cohsets._analysis.planning import sparse_tracks
 from cohsets._analysis.planning.estimate import described, estimate, require_fit
 from cohsets._analysis.planning.options import Options
 from cohsets._analysis.planning.plan import Plan, make_plan
+from cohsets._analysis.searching.tasks import TILE_PILOT_POINTS
 from cohsets._analysis.track import track
 from cohsets._dynamics.base import Dynamics
 from cohsets._errors import collecting
-from cohsets._operators.ulam import settle_step
+from cohsets._operators.ulam import PILOT_POINTS, settle_step
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.threads import serial_blas
@@ -36,13 +36,15 @@ def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner
     require_fit(plan)
     dynamics, start = plan.dynamics, plan.window_start(plan.times[0])
     ends = dynamics.checked_times([start, start + plan.window])
-    given = options.time_step, options.precision
-    step, precision = settle_step(dynamics, plan.grid, plan.seeds(start), ends, *given, runner)
+    given = plan.first_seeds, ends, options.time_step, options.precision, runner
+    # In data each tile chooses for itself, and this step serves only the survey and the backdrops.
+    count = TILE_PILOT_POINTS if plan.gridded else PILOT_POINTS
+    step, precision = settle_step(dynamics, plan.grid, *given, count=count)
     if options.time_step is None and not dynamics.discrete:
         # In three digits, so that it can be typed again; upward, so that it adds no step.
         hour = 3600 if dynamics.clock.in_seconds and step > 3600 else 1
         step = float(f"{1.005 * step / hour:.3g}") * hour
-    return dataclasses.replace(plan, time_step=step, precision=precision)
+    return plan.with_step(step, precision)
 
 
 def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
@@ -66,8 +68,7 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
     if meshed:
         extent = ("method", sparse_tracks.described(plan.dynamics, plan.region, plan.times[0]))
     else:
-        seeds = plan.seeds(plan.window_start(plan.times[0]))
-        extent = ("boxes", f"{len(seeds):,} in the region {plan.region}{followed}")
+        extent = ("boxes", f"{len(plan.first_seeds):,} in the region {plan.region}{followed}")
     return [
         ("settings", " ".join(flags).replace("T00:00:00", "")),
         extent,

@@ -52,6 +52,8 @@ class Dynamics(ABC):
     """True for a map, which has only whole-number times."""
     observed = False
     """True for tracks, which cannot carry a curve and are known only where they went."""
+    refined = False
+    """True where `resolution` differs from place to place, as on a mesh."""
     block_points = 2**15
     """Points that move together: enough to hide the cost of a call."""
     single_is_enough = False

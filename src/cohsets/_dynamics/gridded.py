@@ -236,9 +236,11 @@ class GriddedFlow(Dynamics):
         return digest.hexdigest()
 
     def _nearest_index(self, time: float) -> int:
-        return min(
-            self.frames_for(time, time), key=lambda index: abs(self.field.times[index] - time)
-        )
+        """Of the frames that have data. As a rule no other is read."""
+        apart = np.abs(self.field.times - time)
+        if self.frame(nearest := int(apart.argmin())).filled:
+            return nearest
+        return min(self.frames_for(time, time), key=apart.__getitem__)
 
     def _nearest(self, time: float) -> _Frame:
         return self.frame(self._nearest_index(time))

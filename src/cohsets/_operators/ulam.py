@@ -21,7 +21,7 @@ from cohsets._runtime.memory import require_memory
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import piece_key
 
-_PILOT_POINTS = 512
+PILOT_POINTS = 512
 _LEAST_BYTES_PER_COLUMN = 150  # about eight entries, and room to assemble them
 
 
@@ -115,11 +115,12 @@ def settle_step(
     precision: str,
     runner: Runner,
     longest: float = np.inf,
+    count: int = PILOT_POINTS,
 ) -> tuple[float, str]:
     """The time step and precision for these boxes, from a sample of points in them."""
     if dynamics.observed:
         return 0.0, "float64"
-    points, ends = _pilot_points(grid, boxes), times[[0, -1]]
+    points, ends = _pilot_points(grid, boxes, count), times[[0, -1]]
 
     def choose() -> dict[str, np.ndarray]:
         found = choose_step(dynamics, points, grid.box_size, ends, step, precision, longest)
@@ -148,8 +149,8 @@ def measure_step(
     return float(found["error"])
 
 
-def _pilot_points(grid: Grid, boxes: np.ndarray) -> np.ndarray:
-    chosen = boxes[np.random.default_rng(0).integers(len(boxes), size=_PILOT_POINTS)]
+def _pilot_points(grid: Grid, boxes: np.ndarray, count: int = PILOT_POINTS) -> np.ndarray:
+    chosen = boxes[np.random.default_rng(0).integers(len(boxes), size=count)]
     lower, sides = grid.corners(chosen)
     return np.asarray(lower + sides * np.random.default_rng(1).random(lower.shape))
 

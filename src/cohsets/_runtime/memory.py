@@ -19,18 +19,12 @@ _CGROUPS = {
 }
 
 
-def memory_limit() -> int:
-    """Bytes that this process may use: the least that the machine, a container, a batch job or
-    `ulimit` allows."""
-    return min(_limits())[0]
-
-
 def format_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    """Raise unless `size` bytes fit."""
+    """Raise unless `size` bytes fit in the least of the limits."""
     limit, source = min(_limits())
     if size > limit:
         raise CohsetsError(

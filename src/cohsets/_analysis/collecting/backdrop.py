@@ -11,7 +11,7 @@ from cohsets._dynamics.kinematics import kinematics
 from cohsets._geometry.domain import Bounds
 from cohsets._geometry.grid import Grid
 from cohsets._operators.stretching import lyapunov_field, vorticity_field
-from cohsets._runtime.runner import Runner
+from cohsets._runtime.runner import Job, Runner
 from cohsets._runtime.store import Arrays, piece_key
 
 _MAP_STEPS = 5
@@ -90,7 +90,7 @@ class MotionJob:
     def _finer(self, piece: Motion) -> Iterator[tuple[int, Bounds]]:
         """The sets that lie where a mesh is finer than the grid over all of it."""
         whole, domain = self.plan.dynamics, self.plan.region.domain
-        if whole.resolution(whole.bounds) >= whole.base_resolution:
+        if not whole.refined:
             return
         for row, (centre, area) in enumerate(zip(piece.centres, piece.areas, strict=True)):
             if area > 0 and np.isfinite(centre).all():
@@ -98,3 +98,20 @@ class MotionJob:
                 bounds = domain.grown(spot, domain.ball_radius(area) / domain.unit)
                 if whole.resolution(bounds) < whole.base_resolution:
                     yield row, bounds
+
+
+@dataclass(frozen=True, eq=False)
+class SnapshotJob:
+    """Backdrops and motion as one job, so that a record is read once for both."""
+
+    backdrops: BackdropJob
+    motions: MotionJob
+
+    def _job(self, piece: float | Motion) -> Job:
+        return self.motions if isinstance(piece, Motion) else self.backdrops
+
+    def key(self, piece: float | Motion) -> str | None:
+        return self._job(piece).key(piece)
+
+    def compute(self, piece: float | Motion, runner: Runner) -> Arrays:
+        return self._job(piece).compute(piece, runner)

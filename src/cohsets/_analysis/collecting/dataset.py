@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cohsets._analysis.collecting.backdrop import BackdropJob, Motion, MotionJob, backdrop_names
+from cohsets._analysis.collecting.backdrop import (
+    BackdropJob,
+    Motion,
+    MotionJob,
+    SnapshotJob,
+    backdrop_names,
+)
 from cohsets._analysis.collecting.doubts import MEANINGS
 from cohsets._analysis.collecting.sections import NearMiss, Section
 from cohsets._analysis.collecting.spool import Spool, lazy_stack, whole_stack
@@ -85,7 +91,9 @@ class Collector:
         plan = self.plan
         numbers = np.zeros(self._most + 1, np.int32)
         numbers[list(ranking)] = np.arange(1, len(ranking) + 1)
-        variables = self._rasters(numbers, runner) | self._rows(numbers, runner)
+        tables, rings, motions = self._reported(numbers)
+        backdrops = self._snapshots(tables, motions, runner)
+        variables = self._rasters(numbers) | backdrops | _rows(plan, tables, rings)
         variables |= self._tables(ranking) | miss_table(plan, self.misses) | (more or {})
         if events is not None:
             variables |= event_table(events, numbers)
@@ -96,32 +104,49 @@ class Collector:
         used = {word for words in set(variables["row_doubts"][1]) for word in words.split(";")}
         return xr.Dataset(described, attrs=self._attrs(used))
 
-    def _rasters(self, numbers: np.ndarray, runner: Runner) -> dict[str, Any]:
-        plan, view, frames = self.plan, self._area.grid(), self._frames
-        names, job = backdrop_names(plan), BackdropJob(plan, view)
+    def _snapshots(
+        self, tables: list[Arrays], motions: list[Motion], runner: Runner
+    ) -> dict[str, Any]:
+        """The backdrops. How the sets turn is added to `tables`."""
+        plan, view = self.plan, self._area.grid()
+        names, job = backdrop_names(plan), SnapshotJob(BackdropJob(plan, view), MotionJob(plan))
         # The velocity of one window is in memory, so its backdrops can wait until they are drawn.
         waiting = plan.gridded and not (plan.tracking or runner.cluster or runner.store.folder)
-        spooled: Any = type(frames)()
-        for fields in (
-            runner.map(job, list(plan.times), "Backdrops") if names and not waiting else ()
-        ):
-            spooled.append(fields)
+        now, spooled = bool(names) and not waiting, type(self._frames)()
+        pieces = [piece for each in motions for piece in [each.time] * now + [each]]
+        results = runner.map(job, pieces, "Backdrops")
+        for table in tables:
+            if now:
+                spooled.append(next(results))
+            table |= {f"row_{name}": values for name, values in next(results).items()}
+        list(results)
         computed = functools.cache(lambda index: job.compute(plan.times[index], runner))
         backdrop = computed if waiting else spooled.__getitem__
+        stack = lazy_stack if waiting or plan.tracking else whole_stack
+        dims, shape = ("time", *axis_names(plan)[::-1]), (len(plan.times), *view.shape[::-1])
+
+        def layer(name: str, index: int) -> np.ndarray:
+            return np.asarray(backdrop(index)[name].T)
+
+        return {n: (dims, stack(functools.partial(layer, n), shape, np.float32)) for n in names}
+
+    def _rasters(self, numbers: np.ndarray) -> dict[str, Any]:
+        plan, view, frames = self.plan, self._area.grid(), self._frames
         centres, sizes = self._area.centres(), (plan.grid.size, self._mode_grid.size)
-        boxes, coarse = self._area.boxes().T, self._mode_grid.locate(centres).reshape(view.shape).T
+        boxes = np.ascontiguousarray(self._area.boxes().T)
+        coarse = np.ascontiguousarray(self._mode_grid.locate(centres).reshape(view.shape).T)
 
         def label(index: int) -> np.ndarray:
             frame, by_box = frames[index], np.zeros(sizes[0], np.int32)
             owners = numbers[frame["identities"]].repeat(frame["member_counts"])
             order = np.argsort(-owners, kind="stable")[: (owners > 0).sum()]  # the best is last
             by_box[frame["members"][order]] = owners[order]
-            return by_box[boxes]
+            return by_box.take(boxes)
 
         def mode(index: int) -> np.ndarray:
             frame, by_box = frames[index], np.full((STORED_MODES, sizes[1] + 1), np.nan, np.float32)
             by_box[:, frame["boxes"]] = frame["modes"]
-            return by_box[:, coarse]
+            return by_box.take(coarse, axis=1)
 
         absent, cause = ~plan.dynamics.defined(centres, plan.times[0]), np.zeros(len(centres), int)
         if absent.any():
@@ -139,20 +164,15 @@ class Collector:
         }
         for name, marked in (("land", cause == LAND), ("no_data", absent & (cause != LAND))):
             variables[name] = (space, marked.reshape(view.shape).T.astype(np.int8))
-        for name in names:
-            layer = functools.partial(lambda name, index: backdrop(index)[name].T, name)
-            variables[name] = (
-                ("time", *space),
-                (lazy_stack if waiting else stack)(layer, shape, np.float32),
-            )
         return variables | {n: (n, axis) for n, axis in zip(space[::-1], view.axes, strict=True)}
 
-    def _rows(self, numbers: np.ndarray, runner: Runner) -> dict[str, Any]:
-        plan, names = self.plan, axis_names(self.plan)
-        tables: list[Arrays] = []
+    def _reported(
+        self, numbers: np.ndarray
+    ) -> tuple[list[Arrays], dict[str, list[Rings]], list[Motion]]:
+        """By time, of the sets that have a number: the rows, each family of rings, the motion."""
+        names, tables, motions = axis_names(self.plan), list[Arrays](), []
         rings: dict[str, list[Rings]] = {"outline": [], "core": []}
-        motions = []
-        for index, time in enumerate(plan.times):
+        for index, time in enumerate(self.plan.times):
             frame = self._frames[index]
             own = numbers[frame["identities"]]
             kept = np.flatnonzero(own)
@@ -162,16 +182,7 @@ class Collector:
                 parts.append(Rings.among(frame, family, len(own)).taken(kept))
             centres = np.transpose([tables[-1][f"row_{name}"] for name in names])
             motions.append(Motion(time, rings["outline"][-1], centres, tables[-1]["row_area"]))
-        for table, motion in zip(
-            tables, runner.map(MotionJob(plan), motions, "Turning"), strict=True
-        ):
-            table |= {f"row_{name}": values for name, values in motion.items()}
-        rows = joined(tables)
-        order = np.lexsort((rows["row_time"], rows["row_set"]))
-        variables = {name: ("row", values[order]) for name, values in rows.items()}
-        for family, parts in rings.items() if plan.grid.ndim == 2 else ():
-            variables |= Rings.joined(parts).taken(order).variables(family, names)
-        return variables
+        return tables, rings, motions
 
     def _tables(self, ranking: Sequence[int]) -> dict[str, Any]:
         starts, lost, spectra = zip(*self._windows, strict=True)
@@ -202,3 +213,12 @@ class Collector:
             "inputs": json.dumps(provenance.inputs),
             "periodic": json.dumps(self._area.grid().domain.periodic),
         }
+
+
+def _rows(plan: Plan, tables: list[Arrays], rings: dict[str, list[Rings]]) -> dict[str, Any]:
+    rows = joined(tables)
+    order = np.lexsort((rows["row_time"], rows["row_set"]))
+    variables = {name: ("row", values[order]) for name, values in rows.items()}
+    for family, parts in rings.items() if plan.grid.ndim == 2 else ():
+        variables |= Rings.joined(parts).taken(order).variables(family, axis_names(plan))
+    return variables

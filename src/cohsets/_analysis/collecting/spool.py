@@ -59,7 +59,10 @@ class _Stack(BackendArray):
 
 
 def whole_stack(layer: Callable[[int], np.ndarray], shape: tuple[int, ...], dtype: Any) -> Any:
-    return np.array([layer(index) for index in range(shape[0])], dtype)
+    result = np.empty(shape, dtype)
+    for index in range(shape[0]):
+        result[index] = layer(index)
+    return result
 
 
 def lazy_stack(layer: Callable[[int], np.ndarray], shape: tuple[int, ...], dtype: Any) -> Any:

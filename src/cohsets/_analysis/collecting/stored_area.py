@@ -12,6 +12,7 @@ class StoredArea:
     def __init__(self, plan: Plan) -> None:
         self._whole, self._data = plan.grid, plan.dynamics.domain
         self._low, self._high = np.array(plan.grid.shape), np.zeros(plan.grid.ndim, int)
+        self._grid: tuple[bytes, Grid] | None = None
         self.include(plan.region.boxes(plan.grid))
 
     def include(self, boxes: np.ndarray) -> None:
@@ -26,7 +27,13 @@ class StoredArea:
         return np.maximum(self._low - margin, 0), np.minimum(self._high + margin, self._whole.shape)
 
     def grid(self) -> Grid:
-        (low, high), whole = self._limits(), self._whole
+        limits = np.array(self._limits())
+        if self._grid is None or self._grid[0] != limits.tobytes():
+            self._grid = limits.tobytes(), self._between(*limits)
+        return self._grid[1]
+
+    def _between(self, low: np.ndarray, high: np.ndarray) -> Grid:
+        whole = self._whole
         bounds = whole.domain.lower[:, None] + np.c_[low, high] * whole.box_size[:, None]
         periodic = (high - low == whole.shape) & whole.domain.periodic
         return Grid(bounds, high - low, periodic=periodic, spherical=whole.domain.spherical)

@@ -27,7 +27,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     if plan.options.method == "laplacian":
         return _from_tracks(plan)
     dynamics, grid, start = plan.dynamics, plan.grid, plan.window_start(plan.times[0])
-    seeds, windows = plan.seeds(start), len({plan.window_start(time) for time in plan.times})
+    seeds, windows = plan.first_seeds, len({plan.window_start(time) for time in plan.times})
     nodes = grid.measure[seeds].sum() * node_density(plan)
     held = dynamics.bytes_held(start, start + plan.window)
     kept_times = 1 if plan.tracking else len(plan.times)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +18,7 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry.grid import Grid, require_cells
 from cohsets._geometry.sampling import Sampling
 from cohsets._runtime.runner import Runner
+from cohsets._runtime.threads import cached_property
 from cohsets._sets import constants
 from cohsets._sets.criteria import Criteria
 from cohsets._sets.propose import TILE_NODES
@@ -83,7 +83,20 @@ class Plan:
         boxes = self.region.boxes(grid)
         return boxes[self.dynamics.defined(grid.subset(boxes).centres, time)]
 
-    @functools.cached_property
+    @cached_property
+    def first_seeds(self) -> np.ndarray:
+        return self.seeds(self.window_start(self.times[0]))
+
+    def with_step(self, step: float, precision: str) -> Plan:
+        plan = dataclasses.replace(self, time_step=step, precision=precision)
+        vars(plan)["first_seeds"] = self.first_seeds
+        return plan
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what it has worked out, which a worker seldom needs."""
+        return Plan, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+
+    @cached_property
     def gridded(self) -> bool:
         """Whether the velocity is data, with a resolution of their own."""
         return bool(np.isfinite(self.dynamics.resolution(self.region.bounds)))
@@ -119,7 +132,7 @@ class Plan:
                     times = np.union1d(times, time)
         return Window(self.dynamics.checked_times(times), reported, self.tracking)
 
-    @functools.cached_property
+    @cached_property
     def criteria(self) -> Criteria:
         given = {name: getattr(self.options, f"min_{name}") for name in vars(Criteria())}
         usual = CRITERIA if self.options.method == "laplacian" else Criteria()
@@ -226,7 +239,7 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
         return plan
     if tracks is not None:
         trajectory_scales.require_enough(tracks, region, grid, begin)
-    _check_seeds(plan, len(plan.seeds(begin)))
+    _check_seeds(plan, len(plan.first_seeds))
     return plan
 
 

@@ -75,9 +75,9 @@ def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list
     functions = np.c_[np.ones(len(boxes)), found.initial[:, :STORED_MODES]]
     carried = operator.carried(functions * operator.mass[:, None])
     modes = np.full((len(shown), STORED_MODES, len(boxes)), np.nan, np.float32)
-    for values, (water, *masses) in zip(modes, (carried[t].T for t in shown), strict=True):
+    for values, (fluid, *masses) in zip(modes, (carried[t].T for t in shown), strict=True):
         for row, each in zip(values, masses, strict=False):
-            row[:] = np.where(water > 0, each * reciprocal(water), np.nan)
+            row[:] = np.where(fluid > 0, each * reciprocal(fluid), np.nan)
     last = carried[-1][:, 0]
     piled = last[last > 3 * operator.grid.measure].sum() / mass.sum()
     return Overview(found.values, _lost(grid, seeds, maps), boxes, modes, piled), proposals

@@ -23,7 +23,7 @@ from cohsets._sets.certify import Certifier
 from cohsets._sets.resolve import Resolver
 from cohsets._sets.stepping import FlowMaps
 
-_PILOT_POINTS = 64
+TILE_PILOT_POINTS = 64
 _LATTICE_ERROR = 3  # times the usual tolerance: an indicator need not be exact
 _KEPT_TILES, _KEPT_BYTES = 64, 2**27
 
@@ -63,8 +63,8 @@ class TileStages:
         free = options.time_step is None and not (dynamics.observed or dynamics.discrete)
         if free and (plan.tracking or (plan.gridded and self.tile)):
             low, high = np.transpose(self.tile.bounds if self.tile else plan.region.bounds)
-            points = np.random.default_rng(0).uniform(low, high, (8 * _PILOT_POINTS, len(low)))
-            points = points[dynamics.defined(points, times[0])][:_PILOT_POINTS]
+            points = np.random.default_rng(0).uniform(low, high, (8 * TILE_PILOT_POINTS, len(low)))
+            points = points[dynamics.defined(points, times[0])][:TILE_PILOT_POINTS]
             scale = np.full(len(low), self.spacing * (_LATTICE_ERROR if plan.gridded else 1))
             step, precision = choose_step(dynamics, points, scale, times, None, options.precision)
         return FlowMaps(dynamics, times, step, precision, free and (plan.gridded or plan.tracking))

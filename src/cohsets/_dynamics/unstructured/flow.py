@@ -38,6 +38,8 @@ _STENCIL_FRAMES = 8  # the weights, and the frames beyond both ends, take as muc
 class ResampledFlow(GriddedFlow):
     """A mesh's velocity on one grid. The mesh, not the grid, says which times have data."""
 
+    refined = True
+
     def __init__(self, field: VelocityField, frames: MeshFrames) -> None:
         super().__init__(field)
         self._on_mesh = frames

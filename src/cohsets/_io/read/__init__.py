@@ -7,6 +7,7 @@ from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
 from cohsets._io.read.arrays import field_from_arrays, tracks_from_arrays
 from cohsets._io.read.fields.assembly import read_field
+from cohsets._io.read.files.backends import kept_open
 from cohsets._io.read.files.sources import Source, find_sources
 from cohsets._io.read.isentropes import on_isentrope
 from cohsets._io.read.matlab.reader import read_matlab
@@ -83,7 +84,8 @@ def read(
         return read_matlab(sources, request, order, log)
     if axes is not None:
         raise CohsetsError("--axes does not apply: the input is not a MATLAB file. Leave it out.")
-    return read_tables_or_tracks(sources, request, log) or _read_velocity(sources, request, log)
+    with kept_open(sources[0]):
+        return read_tables_or_tracks(sources, request, log) or _read_velocity(sources, request, log)
 
 
 def _read_velocity(sources: Sequence[Source], request: Request, log: Log) -> VelocityField:

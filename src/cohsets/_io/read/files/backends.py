@@ -40,6 +40,19 @@ def opened(source: Source) -> Iterator[ArrayStore]:
             release(source)
 
 
+@contextmanager
+def kept_open(source: Source) -> Iterator[None]:
+    """Several readers look into a file in turn, and each opening of NetCDF takes milliseconds."""
+    if not source.format.startswith("NetCDF"):
+        yield
+        return
+    acquire(source)
+    try:
+        yield
+    finally:
+        release(source)
+
+
 def acquire(source: Source) -> ArrayStore:
     """Open a source, or share it: netCDF can crash when one file is open twice."""
     with LOCK:
@@ -138,7 +151,9 @@ def _fetch_netcdf(item: Any, key: tuple[Any, ...]) -> Any:
     if item.ndim > 2 and isinstance(chunks, list):
         # Chunks that span many times would otherwise be decompressed again for each of them.
         spans = zip(key, item.shape, chunks, strict=True)
-        size = 8 * math.prod(n + c if isinstance(k, slice) else c for k, n, c in spans)
+        size = 8 * math.prod(
+            len(range(n)[k]) + c if isinstance(k, slice) else c for k, n, c in spans
+        )
         if item.get_var_chunk_cache()[0] < min(size, _LARGEST_CHUNK_CACHE):
             item.set_var_chunk_cache(size=min(size, _LARGEST_CHUNK_CACHE))
     return item[key or ...]
