@@ -1,5 +1,6 @@
 """A compiled formula is the user's function, or the function runs as it is."""
 
+import copy
 import math
 import random
 import warnings
@@ -153,3 +154,21 @@ def test_other_names_are_free():
     swaps = [lambda _, t, p: (p, t), lambda n, q, k: (k, q), lambda *a: a[:0:-1]]
     for swap in swaps:
         assert images(swap, [[1, 2]]).tolist() == [[2, 1]]
+
+
+def test_one_run_traces_once_and_a_worker_for_itself():
+    speed, calls = [1.0], []
+
+    def velocity(t, x, y):
+        calls.append(t)
+        return speed[0], 0
+
+    flow, times = cs.Flow(velocity, SQUARE), np.array([0, 1.0])
+    run = flow.for_one_run()
+    first, count = run.fingerprint(times, 0.5), len(calls)
+    run.mover(times, 0.5, "float32")
+    assert len(calls) == count
+    assert run.fingerprint(times, 0.25) != first
+    speed[0] = 2.0
+    assert flow.fingerprint(times, 0.5) != first
+    assert copy.deepcopy(run).fingerprint(times, 0.5) == flow.fingerprint(times, 0.5)

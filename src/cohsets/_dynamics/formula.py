@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -22,9 +23,31 @@ from cohsets._geometry.locate import LAND
 
 _SAMPLED_TIMES = 16
 _PROBES = {True: 128, False: 16}  # points that are watched through time, if it takes arrays or not
+_KEPT_TRACES = 16  # a window has about this many sets of times and steps
+
+
+class RunMemory:
+    """What one run has learnt of a formula. Traces do not travel with it: a worker's function may
+    differ from the client's, and only its own trace shows that."""
+
+    def __init__(self, resolving_steps: dict[tuple[float, ...], float]) -> None:
+        self.resolving_steps = resolving_steps
+        self.traced = functools.lru_cache(_KEPT_TRACES)(_traced)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RunMemory, (self.resolving_steps,)
+
+
+def _traced(
+    function: UserFunction, times: tuple[float, ...], step: float, discrete: bool
+) -> TracedFormula:
+    return TracedFormula(function, np.array(times), step, discrete)
 
 
 class _Formula(Dynamics):
+    memory: RunMemory | None = None
+    """Only a copy that is made `for_one_run` has one."""
+
     def __init__(
         self,
         function: Callable[..., Any],
@@ -45,17 +68,26 @@ class _Formula(Dynamics):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name}, {list(self.bounds)}, periodic={self.periodic})"
 
+    def for_one_run(self) -> Dynamics:
+        frozen = copy.copy(self)
+        frozen.memory = RunMemory({})
+        return frozen
+
+    def _trace(self, times: np.ndarray, step: float) -> TracedFormula:
+        traced = self.memory.traced if self.memory else _traced
+        return traced(self._plain, tuple(times.tolist()), float(step), self.discrete)
+
     def fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
         if step is None:
             return None
         try:
-            return TracedFormula(self._plain, times, step, self.discrete).fingerprint
+            return self._trace(times, step).fingerprint
         except Exception:  # `mover` reports it
             return None
 
     def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
         try:
-            traced = TracedFormula(self._plain, times, step, self.discrete)
+            traced = self._trace(times, step)
             schedule, advance = traced.schedule, traced.advance(dtype)
         except CohsetsError:
             raise
@@ -141,22 +173,14 @@ class Flow(_Formula):
         name: The title of results; by default the function's name.
     """
 
-    resolving_steps: dict[tuple[float, ...], float] | None = None
-    """Those found so far, in a copy that is made `for_one_run`."""
-
     def reversed(self) -> Flow:
         function = ReversedFormula(self.function)
         flow = Flow(function, self.bounds, periodic=self.periodic, name=self.name)
         flow.clock = reversed_clock(self.clock)
         return flow
 
-    def for_one_run(self) -> Dynamics:
-        frozen = copy.copy(self)
-        frozen.resolving_steps = {}
-        return frozen
-
     def resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
-        known = {} if self.resolving_steps is None else self.resolving_steps
+        known = self.memory.resolving_steps if self.memory else {}
         key = (start, end, *tolerance)
         if key not in known:
             velocity = self._watched(self._sample(start, end))
