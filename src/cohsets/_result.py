@@ -86,13 +86,14 @@ class Result(Inquiries):
 
     def to_xarray(self) -> xr.Dataset:
         """Everything in result.nc, with times decoded. A long record is read on demand."""
-        dataset = self._contents.dataset.copy()
+        dataset, own = self._contents.dataset.copy(), {}
         for name, variable in self._contents.dataset.data_vars.variables.items():
             if variable.attrs.get("units", "").startswith("seconds since"):
-                dataset[name] = decoded(variable, self._contents)
+                own[name] = decoded(variable, self._contents)
             elif variable._in_memory:  # noqa: SLF001 (xarray has no public way to ask)
-                dataset[name] = variable.copy()
-        return dataset.assign_coords(time=decoded(dataset["time"].variable, self._contents))
+                own[name] = variable.copy()
+        time = decoded(dataset["time"].variable, self._contents)
+        return dataset.assign(own).assign_coords(time=time)
 
     def plot(
         self,

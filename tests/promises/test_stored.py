@@ -22,6 +22,7 @@ def test_a_stored_result_opens_whole(version, tmp_path):
     )
     pd.testing.assert_frame_equal(now[then.columns], then)
     assert result.settings["window"] == "8d"
+    loaded = result.to_xarray()
     with xr.open_dataset(path) as stored:
         for name, variable in stored.variables.items():
-            assert result.to_xarray().variables[name].equals(variable), name
+            assert loaded.variables[name].equals(variable), name
