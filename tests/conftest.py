@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,24 @@ from matplotlib import pyplot
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+# Workers take files in this order. In a fresh clone the first file has Numba compile nearly every
+# kernel; meanwhile the other worker runs files that need few, and later loads them from the cache.
+# Long files come before short ones, so that the workers end together.
+ORDER = [
+    "analysis/test_find.py",
+    *("viz/", "io/", "test_result.py", "science/", "reproduce/"),
+    *("analysis/", "manual/", "promises/"),
+]
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        path = item.path.relative_to(Path(__file__).parent).as_posix()
+        return next((k for k, start in enumerate(ORDER) if path.startswith(start)), len(ORDER))
+
+    items.sort(key=place)
+    gc.freeze()  # or every full collection walks through all the modules and tests
 
 
 @pytest.fixture(scope="session")

@@ -88,8 +88,10 @@ def csv(folder, times, lon, lat, title="", options=None, encoding="utf-8", **how
 
 
 def csv_per_track(folder, times, lon, lat):
-    for k, (_, track) in enumerate(dated_rows(times, lon, lat).groupby("id")):
-        track.drop(columns="id").to_csv(folder / f"{k:06d}.csv", index=False)
+    table = dated_rows(times, lon, lat)
+    header, *lines = table.drop(columns="id").to_csv(index=False).splitlines()
+    for k, own in enumerate(table.groupby("id").indices.values()):
+        (folder / f"{k:06d}.csv").write_text("\n".join([header, *(lines[row] for row in own), ""]))
     return folder, {}
 
 
