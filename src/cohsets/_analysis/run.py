@@ -2,7 +2,9 @@
 
 import json
 import logging
+from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from cohsets._analysis.collecting.doubts import doubt_plan
@@ -20,6 +22,7 @@ from cohsets._errors import collecting
 from cohsets._operators.ulam import PILOT_POINTS, settle_step
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner
+from cohsets._runtime.store import Arrays, piece_key
 from cohsets._runtime.threads import serial_blas
 
 _log = logging.getLogger("cohsets")
@@ -30,16 +33,39 @@ _CHOSEN = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class _StepJob:
+    """A job of one piece, so that a cluster's client need not read a window of the data."""
+
+    plan: Plan
+
+    @property
+    def _ends(self) -> np.ndarray:
+        start = self.plan.window_start(self.plan.times[0])
+        return self.plan.dynamics.checked_times([start, start + self.plan.window])
+
+    def key(self, _: None) -> str | None:
+        plan, options = self.plan, self.plan.options
+        settings = plan.grid.fingerprint, plan.region, options.time_step, options.precision
+        return piece_key(plan.dynamics.fingerprint(self._ends, None), self._ends, *settings)
+
+    def compute(self, _: None, runner: Runner) -> Arrays:
+        plan, options = self.plan, self.plan.options
+        given = plan.first_seeds, self._ends, options.time_step, options.precision, runner
+        # In data each tile chooses for itself, and this serves only the survey and the backdrops.
+        count = TILE_PILOT_POINTS if plan.gridded else PILOT_POINTS
+        step, precision = settle_step(plan.dynamics, plan.grid, *given, count=count)
+        return {"step": np.array(step), "precision": np.array(precision)}
+
+
 @stage("plan")
 def settled(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> Plan:
     plan = make_plan(dynamics, options, tracking, runner)
     require_fit(plan)
-    dynamics, start = plan.dynamics, plan.window_start(plan.times[0])
-    ends = dynamics.checked_times([start, start + plan.window])
-    given = plan.first_seeds, ends, options.time_step, options.precision, runner
-    # In data each tile chooses for itself, and this step serves only the survey and the backdrops.
-    count = TILE_PILOT_POINTS if plan.gridded else PILOT_POINTS
-    step, precision = settle_step(dynamics, plan.grid, *given, count=count)
+    if plan.dynamics.observed:
+        return plan
+    (found,) = runner.map(_StepJob(plan), [None], "Choosing a step")
+    dynamics, step, precision = plan.dynamics, float(found["step"]), str(found["precision"])
     if options.time_step is None and not dynamics.discrete:
         # In three digits, so that it can be typed again; upward, so that it adds no step.
         hour = 3600 if dynamics.clock.in_seconds and step > 3600 else 1

@@ -4,7 +4,6 @@ import functools
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from cohsets._compile.machine import aligned_empty
 from cohsets._compile.scalar import jit
@@ -15,6 +14,7 @@ from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain, lon_lat, unit_vect
 
 MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
 _POLE = math.sqrt(3) - 2  # of that filter
+_FILLED = 16  # nodes inland, beyond which no value reaches the sea even in float32
 _POLAR_LATITUDE = 80
 _SPARE = 64  # numbers after a frame, into which the kernel's last vector may reach
 
@@ -51,7 +51,6 @@ class SplineGrid:
         self.strides = np.cumprod([1, *(self.cells[:-1] + 3)]).astype(np.int64)
         self.nodes = math.prod((self.cells + 3).tolist())
         self.frame_size = self.nodes * channels(self.components) + _SPARE
-        self._nearest: tuple[np.ndarray, np.ndarray] | None = None
 
     def kernel_axes(self, dtype: str) -> np.ndarray:
         zero = np.zeros(len(self.cells))
@@ -109,11 +108,12 @@ class SplineGrid:
             return velocity
         if missing.all():
             return np.zeros_like(velocity)
-        known = self._nearest
-        if known is None or not np.array_equal(known[0], missing):
-            found = ndimage.distance_transform_edt(missing, None, False, True)
-            self._nearest = known = missing, np.ravel_multi_index(tuple(found), missing.shape)
-        return velocity.reshape(len(velocity), -1).take(known[1], axis=1)
+        squares = np.where(missing, _FILLED**2, 0).astype(np.int32)
+        sources = np.where(missing.ravel(), missing.argmin(), np.arange(missing.size))
+        for axis, count in enumerate(missing.shape):
+            shape = math.prod(missing.shape[:axis]), count, -1
+            squares, sources = _nearest_along(squares.reshape(shape), sources.reshape(shape))
+        return velocity.reshape(len(velocity), -1).take(sources.reshape(missing.shape), axis=1)
 
     def _rates(self, velocity: np.ndarray) -> np.ndarray:
         """Rate of change of the kernel's state."""
@@ -151,6 +151,25 @@ class SplineGrid:
                 added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
                 values = np.concatenate([values, added], axis=-1)[..., ::sign]
         return values
+
+
+@jit
+def _nearest_along(squares: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One pass of a distance transform, along the middle of three axes: for each node the squared
+    distance to the nearest that has data, and which that is. Only nodes without data cost time."""
+    nearer, found = squares.copy(), sources.copy()
+    layers, count, width = squares.shape
+    for layer in range(layers):
+        for row in range(count):
+            for i in range(width):
+                best, k = squares[layer, row, i], 1
+                while k * k < best:
+                    for other in (row - k, row + k):
+                        if 0 <= other < count and squares[layer, other, i] + k * k < best:
+                            best = nearer[layer, row, i] = squares[layer, other, i] + k * k
+                            found[layer, row, i] = sources[layer, other, i]
+                    k += 1
+    return nearer, found
 
 
 @jit

@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import functools
 import logging
+import math
 import pickle
 import signal
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -15,10 +17,19 @@ from typing import Any
 
 from cohsets._errors import CohsetsError, collecting, warn
 from cohsets._runtime.runner import Job, Runner
-from cohsets._runtime.store import Arrays, Store
+from cohsets._runtime.store import Arrays, Store, decoded, encoded
 from cohsets._runtime.threads import serial_blas, single_thread
 
 _LARGEST_JOB = 2**20  # bytes; anything larger holds the data themselves
+_RECOUNT_SECONDS = 2.0
+_LOCAL_SETTINGS = {
+    # Dask has malloc hand back all freed memory at once, which halves NumPy's speed.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # These feed only the dashboard, which is off, and cost a twentieth of a core in each process.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+}
 
 
 def _distributed() -> Any:
@@ -42,9 +53,7 @@ def connect(client: Any, workers: int | None, scheduler: str | None) -> Iterator
         if workers is not None:
             if workers < 1:
                 raise CohsetsError(f"--workers needs a positive whole number; got {workers}.")
-            # Dask has malloc hand back all freed memory at once, which halves NumPy's speed.
-            untrimmed = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
-            stack.enter_context(distributed.dask.config.set(untrimmed))
+            stack.enter_context(distributed.dask.config.set(_LOCAL_SETTINGS))
             local = _deaf_to_interrupts(
                 distributed.LocalCluster,
                 n_workers=workers,
@@ -87,28 +96,35 @@ def _unpacked(packed: bytes) -> Job:
     return pickle.loads(packed)
 
 
-def _run(packed: bytes, piece: Any, key: str | None) -> tuple[Arrays | None, list[str]]:
-    """Dask gives each task one thread, so a task starts none of its own.
+def _run(packed: bytes, work: bytes, key: str | None) -> tuple[bytes | None, list[str]]:
+    """Dask gives each task one thread, so a task starts none of its own. All travels as bytes,
+    which the scheduler need not look into.
 
     The result is None if this process would not compute what the client means: a formula's
     module, a file or cohsets itself may differ here.
     """
     with single_thread(), serial_blas(), collecting(show=False) as messages:
-        job = _unpacked(packed)
-        result = job.compute(piece, Runner()) if job.key(piece) == key else None
+        job, piece = _unpacked(packed), pickle.loads(work)
+        result = encoded(job.compute(piece, Runner())) if job.key(piece) == key else None
     return result, messages
 
 
 class Cluster:
     def __init__(self, client: Any) -> None:
-        self.client = client
+        self.client, self._threads, self._counted = client, 1, -math.inf
+        self._latest: tuple[Job, bytes] | None = None
 
     def threads(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1)
+        """Counted again and again, because a queueing system delivers workers one by one."""
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            self._threads = max(sum(self.client.nthreads().values()), 1)
+            self._counted = time.monotonic()
+        return self._threads
 
-    @staticmethod
-    def _packed(job: Job) -> bytes:
-        return _distributed().protocol.pickle.dumps(job)
+    def _packed(self, job: Job) -> bytes:
+        if self._latest is None or self._latest[0] is not job:
+            self._latest = job, _distributed().protocol.pickle.dumps(job)
+        return self._latest[1]
 
     def accepts(self, job: Job) -> bool:
         if len(self._packed(job)) <= _LARGEST_JOB:
@@ -129,7 +145,7 @@ class Cluster:
             if isinstance(outcome, dict):
                 return outcome
             try:
-                result, messages = outcome.result()
+                content, messages = outcome.result()
             except _distributed().KilledWorker as error:
                 raise CohsetsError(
                     "Several workers died on one piece of work, most likely for lack of memory. "
@@ -137,12 +153,12 @@ class Cluster:
                 ) from error
             for message in messages:
                 warn(message)
-            if result is None:
+            if content is None:
                 warn(
                     "The workers have other data, another version of the formula or another "
                     "cohsets than this process, so their work is done here. Restart them."
                 )
-                result = job.compute(piece, Runner())
+            result = job.compute(piece, Runner()) if content is None else decoded(content)
             store.put(name, result)
             return result
 
@@ -150,12 +166,11 @@ class Cluster:
             for index, piece in enumerate(pieces):
                 outcome = store.get(name := job.key(piece))
                 if outcome is None:
-                    task = f"cohsets-{uuid.uuid4().hex}"
+                    task, work = f"cohsets-{uuid.uuid4().hex}", pickle.dumps(piece)
                     outcome = self.client.submit(
-                        _run, packed, piece, name, key=task, priority=-index
+                        _run, packed, work, name, key=task, priority=-index
                     )
                 pending.append((piece, name, outcome))
-                # Asked each time, because a queueing system delivers workers one by one.
                 while len(pending) > 3 * self.threads():
                     yield oldest()
             while pending:

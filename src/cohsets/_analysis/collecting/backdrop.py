@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cohsets._analysis.collecting.stored_area import centres_within
 from cohsets._analysis.collecting.tables import Rings
 from cohsets._analysis.planning.plan import Plan
 from cohsets._dynamics.kinematics import kinematics
 from cohsets._geometry.domain import Bounds
 from cohsets._geometry.grid import Grid
+from cohsets._geometry.locate import LAND
 from cohsets._operators.stretching import lyapunov_field, vorticity_field
 from cohsets._runtime.runner import Job, Runner
 from cohsets._runtime.store import Arrays, piece_key
@@ -101,17 +103,40 @@ class MotionJob:
 
 
 @dataclass(frozen=True, eq=False)
+class GroundJob:
+    """Where there is no velocity at the first time, and why. Its one piece is the stored area."""
+
+    plan: Plan
+
+    def key(self, view: Grid) -> None:
+        """What is land depends on the whole record, so it is not kept."""
+
+    def compute(self, view: Grid, runner: Runner) -> Arrays:
+        dynamics, time = self.plan.dynamics, self.plan.times[0]
+        centres = centres_within(view, dynamics.domain)
+        absent, land = ~dynamics.defined(centres, time), np.zeros(len(centres), bool)
+        if absent.any():
+            land[absent] = dynamics.absence(centres[absent], time) == LAND
+        marks = {"land": land, "no_data": absent & ~land}
+        return {name: own.reshape(view.shape).T.astype(np.int8) for name, own in marks.items()}
+
+
+@dataclass(frozen=True, eq=False)
 class SnapshotJob:
-    """Backdrops and motion as one job, so that a record is read once for both."""
+    """The three jobs as one, so that a record is read once for all."""
 
-    backdrops: BackdropJob
-    motions: MotionJob
+    plan: Plan
+    view: Grid
 
-    def _job(self, piece: float | Motion) -> Job:
-        return self.motions if isinstance(piece, Motion) else self.backdrops
+    def _job(self, piece: float | Motion | Grid) -> Job:
+        if isinstance(piece, Motion):
+            return MotionJob(self.plan)
+        return (
+            GroundJob(self.plan) if isinstance(piece, Grid) else BackdropJob(self.plan, self.view)
+        )
 
-    def key(self, piece: float | Motion) -> str | None:
+    def key(self, piece: float | Motion | Grid) -> str | None:
         return self._job(piece).key(piece)
 
-    def compute(self, piece: float | Motion, runner: Runner) -> Arrays:
+    def compute(self, piece: float | Motion | Grid, runner: Runner) -> Arrays:
         return self._job(piece).compute(piece, runner)

@@ -11,23 +11,20 @@ import numpy as np
 import xarray as xr
 
 from cohsets._analysis.collecting.backdrop import (
-    BackdropJob,
     Motion,
-    MotionJob,
     SnapshotJob,
     backdrop_names,
 )
 from cohsets._analysis.collecting.doubts import MEANINGS
 from cohsets._analysis.collecting.sections import NearMiss, Section
 from cohsets._analysis.collecting.spool import Spool, lazy_stack, whole_stack
-from cohsets._analysis.collecting.stored_area import StoredArea
+from cohsets._analysis.collecting.stored_area import StoredArea, centres_within
 from cohsets._analysis.collecting.tables import Rings, SectionTable, event_table, miss_table
 from cohsets._analysis.collecting.variables import attributes, axis_names
 from cohsets._analysis.planning.plan import Plan, Window
 from cohsets._analysis.searching.findings import Overview
 from cohsets._analysis.searching.overview import STORED_MODES, survey_grid
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.locate import LAND
 from cohsets._runtime.progress import stage
 from cohsets._runtime.runner import Runner, joined
 from cohsets._runtime.store import Arrays
@@ -107,14 +104,15 @@ class Collector:
     def _snapshots(
         self, tables: list[Arrays], motions: list[Motion], runner: Runner
     ) -> dict[str, Any]:
-        """The backdrops. How the sets turn is added to `tables`."""
+        """The land and the backdrops. How the sets turn is added to `tables`."""
         plan, view = self.plan, self._area.grid()
-        names, job = backdrop_names(plan), SnapshotJob(BackdropJob(plan, view), MotionJob(plan))
+        names, job = backdrop_names(plan), SnapshotJob(plan, view)
         # The velocity of one window is in memory, so its backdrops can wait until they are drawn.
         waiting = plan.gridded and not (plan.tracking or runner.cluster or runner.store.folder)
         now, spooled = bool(names) and not waiting, type(self._frames)()
         pieces = [piece for each in motions for piece in [each.time] * now + [each]]
-        results = runner.map(job, pieces, "Backdrops")
+        results = runner.map(job, [view, *pieces], "Backdrops")
+        ground = next(results)
         for table in tables:
             if now:
                 spooled.append(next(results))
@@ -128,11 +126,14 @@ class Collector:
         def layer(name: str, index: int) -> np.ndarray:
             return np.asarray(backdrop(index)[name].T)
 
-        return {n: (dims, stack(functools.partial(layer, n), shape, np.float32)) for n in names}
+        return {name: (dims[1:], marks) for name, marks in ground.items()} | {
+            name: (dims, stack(functools.partial(layer, name), shape, np.float32)) for name in names
+        }
 
     def _rasters(self, numbers: np.ndarray) -> dict[str, Any]:
         plan, view, frames = self.plan, self._area.grid(), self._frames
-        centres, sizes = self._area.centres(), (plan.grid.size, self._mode_grid.size)
+        centres = centres_within(view, plan.dynamics.domain)
+        sizes = plan.grid.size, self._mode_grid.size
         boxes = np.ascontiguousarray(self._area.boxes().T)
         coarse = np.ascontiguousarray(self._mode_grid.locate(centres).reshape(view.shape).T)
 
@@ -148,9 +149,6 @@ class Collector:
             by_box[:, frame["boxes"]] = frame["modes"]
             return by_box.take(coarse, axis=1)
 
-        absent, cause = ~plan.dynamics.defined(centres, plan.times[0]), np.zeros(len(centres), int)
-        if absent.any():
-            cause[absent] = plan.dynamics.absence(centres[absent], plan.times[0])
         space, shape = axis_names(plan)[::-1], (len(plan.times), *view.shape[::-1])
         stack = lazy_stack if plan.tracking else whole_stack
         variables: dict[str, Any] = {
@@ -162,8 +160,6 @@ class Collector:
             "time": ("time", plan.times),
             "rank": ("rank", np.arange(1, STORED_MODES + 1, dtype=np.int32)),
         }
-        for name, marked in (("land", cause == LAND), ("no_data", absent & (cause != LAND))):
-            variables[name] = (space, marked.reshape(view.shape).T.astype(np.int8))
         return variables | {n: (n, axis) for n, axis in zip(space[::-1], view.axes, strict=True)}
 
     def _reported(

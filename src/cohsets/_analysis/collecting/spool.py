@@ -9,7 +9,7 @@ from xarray.core import indexing
 
 from cohsets._errors import CohsetsError
 from cohsets._runtime.files import ScratchFolder
-from cohsets._runtime.store import Arrays
+from cohsets._runtime.store import Arrays, decoded, encoded
 
 
 class Spool:
@@ -22,7 +22,7 @@ class Spool:
 
     def append(self, arrays: Arrays) -> None:
         try:
-            np.savez(self._folder / f"{self._count}.npz", allow_pickle=False, **arrays)
+            (self._folder / str(self._count)).write_bytes(encoded(arrays))
         except OSError as error:
             raise CohsetsError(
                 f"Cannot write working files to {self._folder.parent} ({error.strerror}). Free "
@@ -31,8 +31,7 @@ class Spool:
         self._count += 1
 
     def __getitem__(self, index: int) -> Arrays:
-        with np.load(self._folder / f"{index}.npz", allow_pickle=False) as stored:
-            return dict(stored)
+        return decoded((self._folder / str(index)).read_bytes())
 
 
 class _Stack(BackendArray):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cohsets._analysis.planning.plan import Plan
+from cohsets._geometry.domain import Domain
 from cohsets._geometry.grid import Grid
 
 _MARGIN = 0.12  # of the longest side
@@ -10,7 +11,7 @@ _MARGIN = 0.12  # of the longest side
 
 class StoredArea:
     def __init__(self, plan: Plan) -> None:
-        self._whole, self._data = plan.grid, plan.dynamics.domain
+        self._whole = plan.grid
         self._low, self._high = np.array(plan.grid.shape), np.zeros(plan.grid.ndim, int)
         self._grid: tuple[bytes, Grid] | None = None
         self.include(plan.region.boxes(plan.grid))
@@ -43,12 +44,11 @@ class StoredArea:
         cells = tuple(map(slice, *self._limits()))
         return self._whole.box_of_cell.reshape(self._whole.shape)[cells]
 
-    def centres(self) -> np.ndarray:
-        """Moved into the data where the outermost boxes overhang them."""
-        axes = [
-            axis if period else axis.clip(*np.add(side, np.ptp(side) * np.array([1e-9, -1e-9])))
-            for axis, side, period in zip(
-                self.grid().axes, self._data.bounds, self._data.periodic, strict=True
-            )
-        ]
-        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+def centres_within(view: Grid, data: Domain) -> np.ndarray:
+    """Of each cell, moved into the data where the outermost boxes overhang them."""
+    axes = [
+        axis if period else axis.clip(*np.add(side, np.ptp(side) * np.array([1e-9, -1e-9])))
+        for axis, side, period in zip(view.axes, data.bounds, data.periodic, strict=True)
+    ]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

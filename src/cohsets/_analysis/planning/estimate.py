@@ -28,7 +28,7 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
         return _from_tracks(plan)
     dynamics, grid, start = plan.dynamics, plan.grid, plan.window_start(plan.times[0])
     seeds, windows = plan.first_seeds, len({plan.window_start(time) for time in plan.times})
-    nodes = grid.measure[seeds].sum() * node_density(plan)
+    nodes = grid.subset(seeds).measure.sum() * node_density(plan)
     held = dynamics.bytes_held(start, start + plan.window)
     kept_times = 1 if plan.tracking else len(plan.times)
     memory = _BYTES_AT_REST + held + nodes * _BYTES_PER_NODE + grid.size * BYTES_PER_CELL

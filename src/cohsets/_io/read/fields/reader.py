@@ -112,7 +112,7 @@ class FieldReader(Frames):
     def stamp(self, index: int) -> bytes | None:
         if (description := self._archive.description(index)) is None:
             return None
-        nodes = self._nodes and [along.tolist() for along in self._nodes]
+        nodes = self._nodes and [hashlib.sha256(along.tobytes()).digest() for along in self._nodes]
         return hashlib.sha256(repr((description, self._output, nodes)).encode()).digest()
 
     def __call__(self, index: int) -> np.ndarray:
