@@ -10,8 +10,6 @@ from cohsets._clock import BackwardClock, Clock
 from cohsets._compile.math_module import with_numpy_math
 from cohsets._dynamics.cutting import part_of
 from cohsets._dynamics.data import Frames, Nodes, TrackTable, VelocityField
-from cohsets._dynamics.unstructured.field import MeshFrames
-from cohsets._dynamics.unstructured.mesh import UnstructuredMesh
 
 AnyField = TypeVar("AnyField", bound=VelocityField)
 
@@ -35,26 +33,6 @@ class _ReversedFrames(Frames):
     def stamp(self, index: int) -> bytes | None:
         stamp = self.read.stamp(self.last - index) if isinstance(self.read, Frames) else None
         return stamp and b"reversed " + stamp
-
-
-class ReversedMeshFrames(MeshFrames):
-    def __init__(self, frames: MeshFrames, last: int) -> None:
-        self._frames, self._last = frames, last
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ReversedMeshFrames, (self._frames, self._last)
-
-    @property
-    def mesh(self) -> UnstructuredMesh:
-        return self._frames.mesh
-
-    def __getitem__(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        vectors, dry = self._frames[self._last - index]
-        return -vectors, dry
-
-    def digest(self, index: int) -> bytes | None:
-        digest = self._frames.digest(self._last - index)
-        return digest and b"reversed " + digest
 
 
 def reversed_field(field: AnyField) -> AnyField:

@@ -76,6 +76,26 @@ class MeshFrames:
             return self._digests[index]
 
 
+class ReversedMeshFrames(MeshFrames):
+    def __init__(self, frames: MeshFrames, last: int) -> None:
+        self._frames, self._last = frames, last
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReversedMeshFrames, (self._frames, self._last)
+
+    @property
+    def mesh(self) -> UnstructuredMesh:
+        return self._frames.mesh
+
+    def __getitem__(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        vectors, dry = self._frames[self._last - index]
+        return -vectors, dry
+
+    def digest(self, index: int) -> bytes | None:
+        digest = self._frames.digest(self._last - index)
+        return digest and b"reversed " + digest
+
+
 class MeshResampler:
     """The `read` of a `VelocityField` on `axes`. Only the cells that hold a node are worked on."""
 

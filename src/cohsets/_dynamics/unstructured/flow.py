@@ -17,11 +17,12 @@ from numpy.typing import ArrayLike
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
-from cohsets._dynamics.reversal import ReversedMeshFrames, reversed_field
+from cohsets._dynamics.reversal import reversed_field
 from cohsets._dynamics.unstructured.field import (
     MeshField,
     MeshFrames,
     MeshResampler,
+    ReversedMeshFrames,
 )
 from cohsets._dynamics.unstructured.windows import WHOLE, AxisWindow, most_cells
 from cohsets._geometry.domain import Bounds, Domain

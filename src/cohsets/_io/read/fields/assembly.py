@@ -13,6 +13,7 @@ from cohsets._errors import CohsetsError
 from cohsets._io.read.fields import bearings
 from cohsets._io.read.fields.media import medium_of
 from cohsets._io.read.fields.reader import Archive, FieldReader
+from cohsets._io.read.fields.regridding import Recipe, Regridding, covering, make_grid
 from cohsets._io.read.fields.sampling import screen_archive
 from cohsets._io.read.fields.scales import settle_units
 from cohsets._io.read.fields.series import Catalogue, check_same_level
@@ -21,7 +22,6 @@ from cohsets._io.read.fields.variables import choose_variables, surface_height
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import Source, file_names
 from cohsets._io.read.files.store import Variable
-from cohsets._io.read.grids.regridding import Recipe, Regridding, covering, make_grid
 from cohsets._io.read.grids.staggering import is_staggered
 from cohsets._io.read.plausibility import fastest_speed, plausible
 from cohsets._io.read.request import Log, Request, listing

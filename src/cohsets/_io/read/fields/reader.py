@@ -11,12 +11,12 @@ from cohsets._dynamics.cutting import nested
 from cohsets._dynamics.data import Frames, Nodes
 from cohsets._errors import warn
 from cohsets._io.read.fields import bearings
+from cohsets._io.read.fields.cutout import Cutout
+from cohsets._io.read.fields.regridding import Recipe, Regridding, make_grid
 from cohsets._io.read.fields.screening import Plateaus, is_usual_fill, on_plateau
 from cohsets._io.read.fields.stored import Reading, SeriesReader
 from cohsets._io.read.files.backends import LOCK
 from cohsets._io.read.files.sources import Source, identity
-from cohsets._io.read.grids.cutout import Cutout
-from cohsets._io.read.grids.regridding import Recipe, Regridding, make_grid
 from cohsets._io.read.plausibility import IMPOSSIBLE
 from cohsets._io.read.request import Log
 from cohsets._version import __version__

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import parse_columns
 from cohsets._io.read.matlab.workspace import Array
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.times import Times, counted_times, from_numbers
-from cohsets._io.read.tracks.names import parse_columns
 
 _VECTOR = "_?(s|vec|grid|span|axis|coords?)?"
 _FORMS = {

@@ -10,6 +10,7 @@ import numpy as np
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import EARTH_RADIUS_KM
+from cohsets._io.read.column_names import with_time_column
 from cohsets._io.read.fields.variables import choose_variables
 from cohsets._io.read.files.sources import File, Source
 from cohsets._io.read.files.store import Variable
@@ -26,7 +27,6 @@ from cohsets._io.read.tables.frames import (
     require_options,
 )
 from cohsets._io.read.times import Times
-from cohsets._io.read.tracks.names import with_time_column
 from cohsets._io.read.units import SPEED, in_si
 
 _UNITS = "--units, the unit of the velocity, such as m/s, cm/s or deg/day"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import parse_columns
 from cohsets._io.read.request import Request, listing
 from cohsets._io.read.text.header import TableHeader, match_header
 from cohsets._io.read.text.table import Cells, Table
-from cohsets._io.read.tracks.names import parse_columns
 from cohsets._runtime.memory import require_memory
 
 _BYTES_PER_ROW = 160

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import parse_columns
 from cohsets._io.read.files.sources import File, InMemory, Source
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.tables import davis, lagranto, tecplot
@@ -10,7 +11,6 @@ from cohsets._io.read.tables.columnar import frame_table, parquet_table
 from cohsets._io.read.text.decoding import read_text
 from cohsets._io.read.text.header import match_header
 from cohsets._io.read.text.table import Table, find_header, first_lines, first_numbers, parse_table
-from cohsets._io.read.tracks.names import parse_columns
 
 TABLE_FORMATS = ("CSV", "Parquet", "DataFrame")
 UNTITLED = "untitled columns"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import with_time_column
 from cohsets._io.read.files.backends import opened
 from cohsets._io.read.files.sources import File, Source
 from cohsets._io.read.request import Log, Request
@@ -13,7 +14,6 @@ from cohsets._io.read.tables.velocity import holds_velocity, read_velocity
 from cohsets._io.read.text.table import Table
 from cohsets._io.read.tracks.cf import holds_tracks, read_fixes
 from cohsets._io.read.tracks.cleaning import Fixes, assemble
-from cohsets._io.read.tracks.names import with_time_column
 from cohsets._io.read.tracks.rows import table_fixes
 
 

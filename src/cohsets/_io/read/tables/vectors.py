@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import parse_columns, squeezed
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.tables import davis
 from cohsets._io.read.text.numbers import read_numbers
 from cohsets._io.read.text.table import Table
-from cohsets._io.read.tracks.names import parse_columns, squeezed
 
 _POSITIVE_IS_GOOD = r"chc|(is)?valid(ity)?|enabled?"
 _VECTOR_TYPE = r"vectortype|typevector|datatype"

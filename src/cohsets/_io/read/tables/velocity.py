@@ -8,6 +8,7 @@ import numpy as np
 
 from cohsets._dynamics.data import VelocityField
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import VERTICAL, parse_columns, squeezed
 from cohsets._io.read.files.sources import Source
 from cohsets._io.read.held import held_variable, read_held, time_variable
 from cohsets._io.read.request import Log, Request, listing
@@ -26,7 +27,6 @@ from cohsets._io.read.tables.vectors import find_markers, v_is_reversed
 from cohsets._io.read.text.numbers import read_numbers
 from cohsets._io.read.text.positions import Positions, read_positions
 from cohsets._io.read.text.table import Table
-from cohsets._io.read.tracks.names import VERTICAL, parse_columns, squeezed
 
 
 def holds_velocity(table: Table, request: Request) -> bool:

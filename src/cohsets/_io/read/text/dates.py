@@ -9,12 +9,12 @@ import numpy as np
 
 from cohsets._clock import Clock
 from cohsets._errors import CohsetsError
+from cohsets._io.read.fills import without_time_fills
 from cohsets._io.read.request import Log, Request
 from cohsets._io.read.text.numbers import MISSING, bare, read_numbers
 from cohsets._io.read.text.table import Table
 from cohsets._io.read.text.zones import ZONE_NAME, to_utc
 from cohsets._io.read.times import EPOCH, Times, counted_times, from_objects
-from cohsets._io.read.tracks.plausibility import without_time_fills
 from cohsets._times import SECONDS_IN
 
 _CLOCK = Clock(EPOCH, "proleptic_gregorian")

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from cohsets._io.read.column_names import UNCERTAINTY, VELOCITY_ROLES, identifiers, squeezed
 from cohsets._io.read.text.zones import ZONE_NAME
-from cohsets._io.read.tracks.names import UNCERTAINTY, VELOCITY_ROLES, identifiers, squeezed
 from cohsets._times import SECONDS_IN
 
 _DEGREES = r"(deg|degrees?|dd|decimal|wgs84|rad|radians?)*"

@@ -8,13 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cohsets._errors import CohsetsError
-from cohsets._io.read.files.store import ArrayStore, Variable
-from cohsets._io.read.grids.coordinates import role
-from cohsets._io.read.request import Log, Request, listing
-from cohsets._io.read.times import find_time, read_times
-from cohsets._io.read.tracks.cleaning import Fixes
-from cohsets._io.read.tracks.levels import Vertical
-from cohsets._io.read.tracks.names import (
+from cohsets._io.read.column_names import (
     AFLOAT,
     UNCERTAINTY,
     VELOCITY_ROLES,
@@ -22,7 +16,13 @@ from cohsets._io.read.tracks.names import (
     identifiers,
     parse_columns,
 )
-from cohsets._io.read.tracks.plausibility import without_time_fills
+from cohsets._io.read.files.store import ArrayStore, Variable
+from cohsets._io.read.fills import without_time_fills
+from cohsets._io.read.grids.coordinates import role
+from cohsets._io.read.request import Log, Request, listing
+from cohsets._io.read.times import find_time, read_times
+from cohsets._io.read.tracks.cleaning import Fixes
+from cohsets._io.read.tracks.levels import Vertical
 from cohsets._io.read.units import length_unit
 from cohsets._runtime.memory import require_memory
 

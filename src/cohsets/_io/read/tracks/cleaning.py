@@ -9,16 +9,12 @@ import numpy as np
 
 from cohsets._dynamics.data import TrackTable
 from cohsets._errors import CohsetsError
+from cohsets._io.read.fills import customary_fills, without_fills
 from cohsets._io.read.request import Log, listing
 from cohsets._io.read.times import Times, common_clock, describe_clock
 from cohsets._io.read.tracks.joining import Piece, join_pieces
 from cohsets._io.read.tracks.levels import Vertical, on_one_level
-from cohsets._io.read.tracks.plausibility import (
-    checked,
-    customary_fills,
-    table_of_rows,
-    without_fills,
-)
+from cohsets._io.read.tracks.plausibility import checked, table_of_rows
 
 _RARE_CONFLICTS = 0.01
 _STRANDED_AFTER = 3

@@ -1,4 +1,4 @@
-"""The tracks' half of the plausibility check: undeclared fills, leaps and impossible speeds."""
+"""The tracks' half of the plausibility check: outliers, leaps and impossible speeds."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,50 +12,17 @@ from cohsets._geometry.domain import Domain
 from cohsets._io.read.plausibility import fastest_speed
 from cohsets._io.read.request import Log
 
-_FILLS = (
-    *(99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999),
-    *(32767, 32768, 2147483647, 1e10),
-)
-_ABSURD = 1e19
 _LEAP = 10.0
 """A step leaps if it is this many times as fast as those around it, and as most steps of all
 tracks. Storms and jets speed a track up too, but by less, or for longer."""
 _AROUND = np.array([-3, -2, -1, 1, 2, 3])
 _KEPT_UP = 5
 """Steps in a row that outlying fixes are unlikely to make fast."""
-_LONGEST_STRAY = 3
+_MOST_OUTLIERS = 3
 """More fixes than this between two leaps are a track of their own."""
 _RELEASED_AGAIN = 0.2
 """If this share of the tracks leap at one time, the others were moved too, but not far."""
 _GLOBE = Domain.checked(((-180, 180), (-90, 90)), False, True)
-
-
-def customary_fills(values: np.ndarray) -> np.ndarray:
-    """Whether each value is one that programs write for "missing"."""
-    size = np.abs(values)
-    return np.isclose(size[..., None], _FILLS, rtol=1e-7, atol=0).any(axis=-1) | (size > _ABSURD)
-
-
-def without_fills(values: np.ndarray, owner: str, log: Log) -> np.ndarray:
-    """NaN in place of a customary fill that lies farther from the rest than they spread."""
-    if (absurd := np.abs(values) > _ABSURD).any():
-        log.note(f"Took {values[absurd][0]:g} in {owner} to mean missing, and left those rows out.")
-        values = np.where(absurd, np.nan, values)
-    known = values[np.isfinite(values)]
-    extremes = np.array([known.min(), known.max()] if known.size else [])
-    fills = extremes[customary_fills(extremes)]
-    rest = known[~np.isin(known, fills)]
-    for fill in fills if rest.size else ():
-        if np.abs(rest - fill).min() > np.ptp(rest) > 0:
-            log.note(f"Took {fill:g} in {owner} to mean missing, and left those rows out.")
-            values = np.where(values == fill, np.nan, values)
-    return values
-
-
-def without_time_fills(values: np.ndarray, owner: str, log: Log) -> np.ndarray:
-    """A time may well be 99 or 999, so only a negative or absurd one can be a fill."""
-    suspect = (values < 0) | (values > _ABSURD)
-    return np.where(suspect, without_fills(values, owner, log), values) if suspect.any() else values
 
 
 def checked(table: TrackTable, medium: str, log: Log) -> TrackTable:
@@ -209,7 +176,7 @@ def _outliers(table: TrackTable, steps: _Steps, leaps: np.ndarray) -> np.ndarray
     low, high = (each.reduceat(table.positions, starts) for each in (np.minimum, np.maximum))
     still = (low == high).all(axis=1)
     # Between two outlying fixes, a brief piece may be the true one: it is near the longest piece.
-    brief = entered & left & (sizes <= _LONGEST_STRAY)
+    brief = entered & left & (sizes <= _MOST_OUTLIERS)
     suspect = (entered | left) & (still | brief)
     for piece in np.flatnonzero(suspect[1:] & entered[1:]) + 1:
         before = piece - 1

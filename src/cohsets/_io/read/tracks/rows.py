@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._io.read.column_names import AFLOAT, VERTICAL
 from cohsets._io.read.request import Log, Request, listing
 from cohsets._io.read.text.dates import table_times
 from cohsets._io.read.text.numbers import bare, read_numbers
@@ -12,7 +13,6 @@ from cohsets._io.read.text.positions import Positions, read_positions
 from cohsets._io.read.text.table import Table
 from cohsets._io.read.tracks.cleaning import Fixes
 from cohsets._io.read.tracks.levels import Vertical
-from cohsets._io.read.tracks.names import AFLOAT, VERTICAL
 
 
 def table_fixes(table: Table, request: Request, log: Log) -> Fixes:

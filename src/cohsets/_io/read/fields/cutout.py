@@ -12,7 +12,7 @@ from cohsets._geometry.locate import EDGE, LAND
 from cohsets._io.read.fields import geostrophy
 
 if TYPE_CHECKING:
-    from cohsets._io.read.grids.regridding import Regridding
+    from cohsets._io.read.fields.regridding import Regridding
 
 
 class Cutout:

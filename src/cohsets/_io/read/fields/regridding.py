@@ -11,6 +11,7 @@ import numpy as np
 from cohsets._dynamics.data import Nodes
 from cohsets._errors import CohsetsError
 from cohsets._io.read.fields import geostrophy
+from cohsets._io.read.fields.cutout import Cutout
 from cohsets._io.read.fields.levels import is_vertical
 from cohsets._io.read.fields.masks import find_water
 from cohsets._io.read.fields.media import medium_of
@@ -20,7 +21,6 @@ from cohsets._io.read.files.sources import Source
 from cohsets._io.read.files.store import Variable
 from cohsets._io.read.grids.coordinates import role
 from cohsets._io.read.grids.curvilinear import Curvilinear, even_grid
-from cohsets._io.read.grids.cutout import Cutout
 from cohsets._io.read.grids.mesh import mesh_points
 from cohsets._io.read.grids.planes import Plane, find_plane
 from cohsets._io.read.grids.rectilinear import (
