@@ -82,6 +82,7 @@ class Finished:
     seconds: float
     megabytes: float
     output: str
+    processor_seconds: float = float("nan")
 
     def said(self, heading: str) -> str:
         """The rest of the command's line that starts with this word and a colon."""
@@ -109,8 +110,8 @@ def process(command: Sequence[Any], **environment: str) -> Finished:
     )
     if done.returncode:
         raise RuntimeError(done.stdout)
-    output, elapsed, kilobytes = done.stdout.rsplit(maxsplit=2)
-    return Finished(float(elapsed), int(kilobytes) / 1024, output)
+    output, elapsed, processor, kilobytes = done.stdout.rsplit(maxsplit=3)
+    return Finished(float(elapsed), int(kilobytes) / 1024, output, float(processor))
 
 
 class MissingData(Exception):

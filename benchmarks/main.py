@@ -45,6 +45,8 @@ USUAL = QUICK | {
 ON_REQUEST = {
     "global": world.world,
     "constants": sensitivity.sensitivity,
+    "track_constants": tracking.track_constants,
+    "estimates": scaling.estimates,
     "latency": processes.latency,
     "processor": processor.processor,
     "deeptime": quality.against_deeptime,

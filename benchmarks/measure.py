@@ -1,4 +1,4 @@
-"""Run a command, then print its seconds and its peak memory in kB.
+"""Run a command, then print its seconds, its processor seconds and its peak memory in kB.
 
 On Linux a process's peak starts at its parent's, so the parent must be as small as this one.
 """
@@ -10,4 +10,5 @@ import time
 
 began = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True)
-print("", time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print("", time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss)

@@ -1,15 +1,21 @@
 """`track` on real altimetry: the cost of a window, how steady tracks are, and what they follow."""
 
+import itertools
 import time
+from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import Bench, Figures, seconds
+from common import Bench, Figures
 from eddies import PACIFIC, Snapshot, height_eddies, share, within
+from sensitivity import ALLOWED, FACTORS
 
 import cohsets as cs
+from cohsets._sets import constants
 
 WINDOW, STEP = pd.Timedelta(days=28), pd.Timedelta(days=7)
+CONSTANTS = "linked", "inertia", "narrow_miss"
+SMALL_REGION = (150, 170, 20, 34)
 
 
 def _steadiness(table: pd.DataFrame) -> Figures:
@@ -49,27 +55,50 @@ def _followed(bench: Bench, result: cs.Result) -> Figures:
     }
 
 
+def _clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def track(bench: Bench) -> Figures:
     """`find` is timed on the first, middle and last window, with its default times of report."""
     path, region = bench.data(PACIFIC.file), bench.track_region
     west, _, south, _ = region
     corner = (west, west + 3, south, south + 3)
     cs.track(path, window=WINDOW, step=STEP, region=corner, duration=WINDOW + STEP)
-    began = time.perf_counter()
+    began = _clocks()
     result = cs.track(path, window=WINDOW, step=STEP, region=region)
-    took, starts = time.perf_counter() - began, result.to_xarray().window_start.values
-    finding = np.mean(
-        [
-            seconds(lambda t=t: cs.find(path, start=t, duration=WINDOW, region=region))
-            for t in starts[[0, len(starts) // 2, -1]]
-        ]
-    )
+    starts, middle = result.to_xarray().window_start.values, _clocks()
+    for start in starts[[0, len(starts) // 2, -1]]:
+        cs.find(path, start=start, duration=WINDOW, region=region)
+    tracking, finding = (middle - began) / len(starts), (_clocks() - middle) / 3
     return {
         "region": ", ".join(f"{edge:g}" for edge in region),
         "windows": len(starts),
-        "track: s per window": took / len(starts),
-        "find: s": float(finding),
-        "track over find (at most 1.2)": float(took / len(starts) / finding),
+        "track: s per window": float(tracking[0]),
+        "find: s": float(finding[0]),
+        "track over find (at most 1.2)": float(tracking[0] / finding[0]),
+        "the same in processor time": float(tracking[1] / finding[1]),
         **_steadiness(result.to_dataframe()),
         **_followed(bench, result),
     }
+
+
+def track_constants(bench: Bench) -> Figures:
+    """How a small tracked census answers to each constant of tracking, moved by a quarter."""
+
+    def measures() -> dict[str, float]:
+        path, options = bench.data(PACIFIC.file), {"window": WINDOW, "step": STEP}
+        table = cs.track(path, region=SMALL_REGION, **options).to_dataframe()
+        tracks = table.set.nunique()
+        return {"tracks": tracks, "mean life": len(table) / tracks, "area": table.area.sum()}
+
+    usual, largest = measures(), 0.0
+    figures: Figures = {name: float(value) for name, value in usual.items()}
+    for name, factor in itertools.product(CONSTANTS, FACTORS):
+        value = constants.table()[name]
+        with mock.patch.object(constants, name.upper(), value * factor):
+            changes = {key: new / usual[key] - 1 for key, new in measures().items()}
+        shown = ", ".join(f"{key} {change:+.1%}" for key, change in changes.items())
+        figures[f"{name} {value:g} to {value * factor:g}"] = shown
+        largest = max(largest, *map(abs, changes.values()))
+    return figures | {f"largest change (under {ALLOWED:g})": float(largest)}

@@ -5,6 +5,8 @@ import pytest
 from flows import ocean_dataset
 
 import cohsets as cs
+from cohsets._analysis.searching.tasks import StagesJob
+from cohsets._dynamics.gridded import GriddedFlow
 from cohsets._runtime.cluster import connect
 from cohsets._runtime.store import Store
 
@@ -36,11 +38,14 @@ def test_the_local_cluster_is_separate_processes_on_loopback(client):
     assert all("//127.0.0.1:" in address for address in [client.scheduler.address, *processes])
 
 
-def test_a_cluster_finds_what_one_process_does(client, path):
-    before = tasks_run(client)
+def test_a_cluster_finds_what_one_process_does_and_its_client_moves_no_point(
+    client, path, monkeypatch
+):
+    alone = cs.find(path, duration="8d", **QUICK).to_xarray().load()
+    monkeypatch.setattr(GriddedFlow, "mover", None)
+    monkeypatch.setattr(StagesJob, "compute", None)
     remote = cs.find(path, duration="8d", scheduler=client.scheduler.address, **QUICK)
-    assert tasks_run(client) > before
-    assert remote.to_xarray().identical(cs.find(path, duration="8d", **QUICK).to_xarray())
+    assert remote.to_xarray().identical(alone)
 
 
 def test_a_formula_travels_to_the_workers(client):
@@ -91,6 +96,7 @@ def test_a_worker_killed_part_way_changes_nothing(client, path, monkeypatch):
             os.kill(victims.pop(), signal.SIGKILL)
         put(store, key, arrays)
 
+    monkeypatch.setattr(StagesJob, "compute", None)
     monkeypatch.setattr(Store, "put", put_and_kill)
     assert cs.track(path, client=client, **options).to_xarray().identical(alone.to_xarray())
     assert not victims

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
 """Takes points with one row per axis. For each later time it yields their positions, valid until
 the next is asked for, and, if any is lost, each one's status: 0, `EDGE` or `LAND`."""
+_BYTES_READ_PER_SECOND = 250e6
 
 
 class Dynamics(ABC):
@@ -173,6 +174,10 @@ class Dynamics(ABC):
     def bytes_held(self, start: float, end: float) -> float:
         """The memory that movement over these times needs."""
         return 0.0
+
+    def seconds_to_read(self, start: float, end: float) -> float:
+        """About how long the data of these times take to read."""
+        return self.bytes_held(start, end) / _BYTES_READ_PER_SECOND
 
     def checked_times(self, times: Any) -> np.ndarray:
         """Times as a user gives them, in the clock's units; refused if they cannot be run."""

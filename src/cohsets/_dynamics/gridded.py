@@ -10,6 +10,7 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ class GriddedFlow(Dynamics):
         self.time_range = (float(field.times[0]), float(field.times[-1]))
         self._frames: dict[int, _Frame] = {}
         self._most_frames = FRAMES
+        self._reading_seconds: list[float] = []
         self._spans: dict[tuple[float, float], list[int]] = {}
         self._latest: dict[tuple[float, float, str], _Prepared] = {}
         self._lock = threading.RLock()
@@ -165,7 +167,8 @@ class GriddedFlow(Dynamics):
         with self._lock:
             frame = self._frames.pop(index, None)
             if frame is None:
-                velocity = np.ascontiguousarray(self.field.read(index))
+                began, velocity = perf_counter(), np.ascontiguousarray(self.field.read(index))
+                self._reading_seconds.append(perf_counter() - began)
                 frame = _Frame(velocity, np.isfinite(velocity).all(axis=0), {})
             self._frames[index] = frame
             while len(self._frames) > self._most_frames:
@@ -180,6 +183,14 @@ class GriddedFlow(Dynamics):
         """Bytes for the frames, and their splines, that these times need."""
         count = np.ptp(np.searchsorted(self.field.times, [start, end])) + FRAMES
         return float(count * (4.0 * self._splines.frame_size + 13 * self._splines.nodes))
+
+    def seconds_to_read(self, start: float, end: float) -> float:
+        """As the frames so far took, since that depends on the file's chunks and its disk. The
+        first also opened the file."""
+        if len(self._reading_seconds) < 2:
+            return super().seconds_to_read(start, end)
+        count = np.ptp(np.searchsorted(self.field.times, [start, end])) + FRAMES
+        return float(count * np.mean(self._reading_seconds[1:]))
 
     def frames_for(self, start: float, end: float) -> list[int]:
         """The frames that these times need. A frame with no data counts as a missing step."""

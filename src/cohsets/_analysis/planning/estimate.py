@@ -8,13 +8,14 @@ from cohsets._geometry.grid import BYTES_PER_CELL
 from cohsets._runtime.memory import format_bytes, require_memory
 from cohsets._runtime.threads import thread_count
 
-# Seconds on one core of a recent server; docs/performance.md has the measurements.
+# All the calibration, in seconds on one core of a recent server. `benchmarks/run --only estimates`
+# compares it with whole runs.
 _STARTING = 3.0  # imports, and the pictures of a small result
+_SEARCHING = 1.0  # a factor on all the work on sets, which is the next three
 _PER_STAGE = {True: 3e-9, False: 1.5e-9}  # in data, most sets take longer steps than the plan's
 _POINTS_PER_NODE = 2.5  # of the lattice, for each test point in a box
 _PER_NODE = 100e-6
-_PER_CELL_AND_TIME = 1.2e-6
-_PER_BYTE_READ = 4e-9
+_PER_CELL_AND_TIME = 1.2e-6  # to draw and write, on one thread
 _PER_TRACK = 4e-3
 _BYTES_PER_TRACK = 12e3
 _BYTES_PER_NODE = 500
@@ -37,10 +38,12 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     if plan.time_step:
         stages = STAGES * plan.window / plan.time_step * (2 if plan.precision == "float64" else 1)
         per_point = stages * _PER_STAGE[plan.gridded]
-    seconds = windows * nodes * (_POINTS_PER_NODE * plan.sampling.count * per_point + _PER_NODE)
-    seconds += len(seeds) * len(plan.times) * (per_point + _PER_CELL_AND_TIME)
-    reading = dynamics.bytes_held(start, plan.times[-1]) * _PER_BYTE_READ
-    return _STARTING + reading + seconds / (workers or thread_count()), memory
+    per_node = _SEARCHING * (_POINTS_PER_NODE * plan.sampling.count * per_point + _PER_NODE)
+    cells = len(seeds) * len(plan.times)
+    shared = (windows * nodes * per_node + cells * per_point) / (workers or thread_count())
+    # `track` holds only a window, so it reads the record again for the backdrops.
+    reading = dynamics.seconds_to_read(start, plan.times[-1]) * (2 if plan.tracking else 1)
+    return _STARTING + reading + shared + cells * _PER_CELL_AND_TIME, memory
 
 
 def _from_tracks(plan: Plan) -> tuple[float, float]:
