@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 import cohsets as cs
+from cohsets._analysis.planning.sparse_tracks import sustained
 from cohsets._dynamics.fixes import trusted_positions
 
 TIMES = np.arange(5.0)
@@ -80,7 +81,7 @@ def rigid(rng):
 
 @pytest.mark.parametrize(
     ("paths", "cause"),
-    [(walks, "as in diffusion"), (shuffled, "as in diffusion"), (rigid, "keep their neighbours")],
+    [(walks, "as in diffusion"), (shuffled, "as in diffusion"), (rigid, "as one body")],
 )
 def test_no_set_comes_with_its_cause_and_a_number_of_tracks(paths, cause):
     with pytest.warns(cs.CohsetsWarning) as caught:
@@ -89,6 +90,29 @@ def test_no_set_comes_with_its_cause_and_a_number_of_tracks(paths, cause):
         )
     assert len(result) == 0
     assert cause in str(caught[-1].message) and "would take about 480" in str(caught[-1].message)
+
+
+def test_clusters_are_not_taken_for_a_fine_survey():
+    rng = np.random.default_rng(0)
+    paths = 300 * rng.random((2, 4, 1)).repeat(15, axis=1) + rng.standard_normal((2, 60, 5))
+    with pytest.warns(cs.CohsetsWarning, match=r"clusters that cover 0\.\d+% of the area"):
+        assert len(cs.find(cs.trajectories(TIMES, paths), duration=4, step=4)) == 0
+
+
+def test_options_for_boxes_are_said_to_be_ignored(tmp_path, caplog):
+    caplog.set_level("INFO", "cohsets")
+    with pytest.warns(cs.CohsetsWarning) as caught:
+        cs.find(cs.trajectories(TIMES, vortex_paths(31)), step=4, diffusion=0.1, cache=tmp_path)
+    assert any("ignores --diffusion" in str(each.message) for each in caught)
+    assert "keeps no cache" in caplog.text
+
+
+def test_the_window_lasts_while_new_tracks_replace_the_old():
+    days = np.arange(41.0)
+    places, handover = np.random.default_rng(0).random((2, 39, 1)), np.arange(1, 40)[:, None]
+    old, new = (np.where(seen, places, np.nan) for seen in (days <= handover, days >= handover))
+    assert sustained(cs.trajectories(days, old), 0) == 21
+    assert sustained(cs.trajectories(days, np.concatenate([old, new], axis=1)), 0) == 40
 
 
 def test_a_handful_of_tracks_is_refused():

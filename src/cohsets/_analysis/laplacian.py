@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 
 from cohsets._analysis.collecting.dataset import Collector
 from cohsets._analysis.collecting.doubts import doubt_sets, doubt_windows
+from cohsets._analysis.planning.options import Options
 from cohsets._analysis.planning.plan import Plan
 from cohsets._analysis.track_window import Showing, TrackWindow
 from cohsets._drifters import constants
@@ -22,6 +24,8 @@ from cohsets._runtime.progress import with_progress
 from cohsets._runtime.runner import Runner
 from cohsets._sets.linking import Event, Link, Linker, Sighting, without_tracks
 
+_log = logging.getLogger("cohsets")
+_FOR_BOXES = ("points_per_box", "time_step", "diffusion", "match")
 _SURROUNDINGS = 3  # radii about a set that has left the region, in which tracks still count
 
 
@@ -52,6 +56,7 @@ class _Membership:
 def laplacian_sets(plan: Plan, runner: Runner) -> xr.Dataset:
     tracks = plan.dynamics.tracks
     assert tracks is not None
+    _say_what_is_unused(plan, runner)
     collector, membership = Collector(plan), _Membership(tracks)
     ranking, events, best = (_track if plan.tracking else _find)(
         plan, tracks, collector, membership
@@ -69,6 +74,20 @@ def laplacian_sets(plan: Plan, runner: Runner) -> xr.Dataset:
         "exponential of the dynamic Laplacian's eigenvalue times the area per track"
     )
     return dataset.assign_attrs(constants=json.dumps(constants.table()))
+
+
+def _say_what_is_unused(plan: Plan, runner: Runner) -> None:
+    given = [name for name in _FOR_BOXES if getattr(plan.options, name) != getattr(Options, name)]
+    if given:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in given)
+        warn(f"The dynamic Laplacian has no boxes or test points, so it ignores {flags}.")
+    if runner.cluster is not None:
+        warn(
+            "The dynamic Laplacian runs on this process's threads, so Dask's workers stay idle. "
+            "Leave out --workers, --scheduler or the client."
+        )
+    if runner.store.folder is not None:
+        _log.info("Note: The dynamic Laplacian keeps no cache, so a repeated run starts afresh.")
 
 
 _Outcome = tuple[list[int], list[Event] | None, TrackWindow]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,6 @@ from cohsets._dynamics.fixes import trusted_positions
 from cohsets._dynamics.tracks import Tracks
 
 _MISSES = 10
-_UNSTABLE = 0.6
 _UNSTIRRED = 0.8
 _MARGINAL = 0.1  # some tens of groups are checked, and one may pass narrowly by luck
 
@@ -85,7 +84,7 @@ class TrackWindow:
             "marginal": passes and (lucky or faint),
             "unstirred": checks.control[-1] > _UNSTIRRED,
             "few": len(group.members) < constants.TRACKS_PER_FUNCTION,
-            "unstable": checks.stability < _UNSTABLE,
+            "unstable": not group.stable,
         }
         return [word for word, seen in signs.items() if seen]
 
@@ -94,11 +93,13 @@ class TrackWindow:
         firsts, grid = dict[int, TrackOutline | None](), survey_grid(self._plan)
         for time in self._window.reported:
             trusted, every = self._snapshots(time)
-            shown = []
+            shown, taken = [], list[TrackOutline]()
             for k, group in enumerate(self.reported):
-                outline, coarse = self._outline(group, trusted, every)
+                outline, coarse = self._outline(group, trusted, every, taken)
+                taken += [outline] if outline else []
                 firsts[k] = firsts.get(k) or outline
                 shown.append(self._showing(group, time, outline, firsts[k], coarse))
+            shown = _without_repeats(shown)
             values = every.interpolated(self.found.functions[:, :STORED_MODES], grid.centres)
             boxes = np.flatnonzero(np.isfinite(values).any(axis=1))
             modes = np.full((STORED_MODES, len(boxes)), np.nan, np.float32)
@@ -129,12 +130,16 @@ class TrackWindow:
 
     @staticmethod
     def _outline(
-        group: TrackGroup, trusted: Snapshot, every: Snapshot
+        group: TrackGroup, trusted: Snapshot, every: Snapshot, taken: Sequence[TrackOutline] = ()
     ) -> tuple[TrackOutline | None, bool]:
         """And whether it had to rest on positions that are not to be trusted."""
         enough = 2 * trusted.present[group.members].sum() >= every.present[group.members].sum()
-        outline = trusted.outline(group.members) if enough else None
-        return (outline, False) if outline else (every.outline(group.members), trusted is not every)
+        outline = trusted.outline(group.members, taken) if enough else None
+        return (
+            (outline, False)
+            if outline
+            else (every.outline(group.members, taken), trusted is not every)
+        )
 
     def _showing(
         self,
@@ -163,7 +168,16 @@ class TrackWindow:
             "coherence": outline.coherence(first),
             "purity": outline.purity,
         }
-        boxes = outline.boxes(self._plan.grid)
+        boxes = np.flatnonzero(outline.holds(sample.domain, self._plan.grid.centres))
         section = Section(outline.centre, figures, boxes, outline.rings, doubts=doubts)
         members = np.setdiff1d(group.members, outline.outside)
         return Showing(group, section, numbers[outline.inside], numbers[members], numbers)
+
+
+def _without_repeats(shown: list[Showing]) -> list[Showing]:
+    """A track on the border of two sets is listed with the better."""
+    taken, result = np.zeros(0, int), []
+    for each in shown:
+        result.append(dataclasses.replace(each, inside=np.setdiff1d(each.inside, taken)))
+        taken = np.union1d(taken, each.inside)
+    return result

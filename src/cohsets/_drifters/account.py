@@ -1,6 +1,7 @@
 """Say why sparse tracks gave no set, and about how many would."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from cohsets._drifters import constants
 from cohsets._drifters.checks import chance_of
@@ -9,6 +10,8 @@ from cohsets._drifters.search import FEWEST_TRACKS, TrackGroup, TrackSearch
 from cohsets._sets.criteria import Criteria
 
 _UNSTIRRED = 0.7  # what controls keep
+_RIGID = 0.5  # change in the distances between tracks
+_CLUSTERED = 5  # times closer together than if they were spread evenly
 _EDDY_KM = 50
 _ENOUGH = 500  # for a few sets that each cover a thirtieth of the area
 
@@ -28,11 +31,19 @@ def why_nothing(found: TrackSearch, criteria: Criteria, length_units: str) -> st
         return "no set lasts from one window to the next. Try a shorter --window or --step."
     controls = [group.checks.control[-1] for group in found.failures if group.checks.tested]
     control = float(np.median(controls)) if controls else np.nan
-    if control >= _UNSTIRRED:
+    if control >= _UNSTIRRED and (change := _deformation(found.sample)) < _RIGID:
+        cause = (
+            "the array moves nearly as one body, so no part stands out. Distances within it "
+            f"typically change by {change:.0%}, and blobs placed at random keep {control:.0%} of "
+            "their tracks. Buoys on one field of ice do so: the whole field is then the coherent "
+            "set, and more buoys would find no other before it breaks up. In water or air the "
+            "window is too short; use a longer one."
+        )
+    elif control >= _UNSTIRRED:
         cause = (
             f"the tracks mostly keep their neighbours in this time. Blobs placed at random keep "
             f"{control:.0%} of theirs, and no group does clearly better. A longer window may "
-            "tell groups apart; tight clusters and a rigid ice pack stay together anywhere."
+            "tell groups apart."
         )
     elif found.agreement < constants.AGREEMENT:
         cause = (
@@ -68,15 +79,40 @@ def _to_confirm(group: TrackGroup, sample: TrackSample) -> str:
     return ""
 
 
+def _deformation(sample: TrackSample) -> float:
+    """The median of the greatest relative change in the distance from a track to one that is a
+    set's width away."""
+    fullest = sample.present.sum(axis=1).argmax()
+    paths = sample.positions[:, sample.present[fullest]]
+    places = sample.domain.embed(paths[fullest])
+    rank = min(constants.TRACKS_PER_FUNCTION, len(places))
+    others = KDTree(places).query(places, [rank])[1][:, 0]
+    apart = np.linalg.norm(sample.domain.displacement(paths, paths[:, others]), axis=-1)
+    typical = np.nanmedian(apart, axis=0).clip(1e-100)
+    return float(np.median(np.nanmax(np.abs(apart / typical - 1), axis=0)))
+
+
 def _resolution(sample: TrackSample, length_units: str) -> str:
-    spacing, present = float(np.median(sample.spacing)), sample.present.sum(axis=1).max()
+    spacing, fullest = float(np.median(sample.spacing)), sample.present.sum(axis=1).argmax()
     if not spacing > 0:
         return "Most tracks are at one place for much of the window; choose a later --start."
     units = " km" if sample.domain.spherical else f" {length_units}" * (length_units != "1")
-    radius = spacing * np.sqrt(constants.TRACKS_PER_FUNCTION / np.pi)
+    places = sample.domain.embed(sample.positions[fullest, sample.present[fullest]])
+    these = f"These {len(places):,} tracks, typically {_about(spacing)}{units} apart,"
+    # The area of an ellipse that is evenly filled, from its variances.
+    area = 4 * np.pi * np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(places.T))[-2:].prod()))
+    even, per_spacing = np.sqrt(area / len(places)), np.sqrt(constants.TRACKS_PER_FUNCTION / np.pi)
+    if even > _CLUSTERED * spacing:
+        return (
+            f"{these} are in clusters that cover {_about(100 * (spacing / even) ** 2)}% of the "
+            "area they span, and show only a set that a cluster happens to fill. Spread evenly, as "
+            f"many would show any of radius {_about(even * per_spacing)}{units} or more. A later "
+            "--start lets them spread."
+        )
+    radius = spacing * per_spacing
     wanted = min(radius / 2, _EDDY_KM) if sample.domain.spherical else radius / 2
     return (
-        f"These {present:,} tracks, typically {_about(spacing)}{units} apart, can show a set of "
-        f"radius {_about(radius)}{units} or more; one of {_about(wanted)}{units} would take about "
-        f"{_about(present * (radius / wanted) ** 2)} over the same area."
+        f"{these} can show a set of radius {_about(radius)}{units} or more; one of "
+        f"{_about(wanted)}{units} would take about {_about(len(places) * (radius / wanted) ** 2)} "
+        "over the same area."
     )

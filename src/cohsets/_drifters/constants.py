@@ -29,6 +29,12 @@ FOLDS = 5
 SIGNIFICANCE = 0.05
 """The greatest chance that a blob like the controls would keep as many held-out tracks."""
 
+LEAST_RETAINED = 0.5
+"""A set that loses most of its held-out tracks is no set, however badly the controls do."""
+
+STABLE = 0.75
+"""A set that changes by more than the fifth of its tracks that are taken out owes much to luck."""
+
 AGREEMENT = 4.0
 """Standard deviations by which a set's tracks move in step. Of a hundred groups of random walks,
 the best reaches about 2.5."""
@@ -38,9 +44,6 @@ LEAST_PARTING = 1.25
 
 MOST_ELONGATION = 2.0
 """A patch drawn out to four to one, or spread to four times its area, has not stayed together."""
-
-CLEAN = 0.88
-"""Coherence and compactness at which a larger group takes the place of a set within it."""
 
 CRITERIA = Criteria(coherence=0.65, compactness=0.7, contrast=1.9)
 """Lower than for boxes, since a dozen tracks give a rough outline."""

@@ -15,8 +15,7 @@ from scipy import ndimage
 from cohsets._drifters.constants import VOTING_RADIUS
 from cohsets._drifters.sample import TrackSample
 from cohsets._drifters.votes import Voters, share
-from cohsets._geometry.domain import EARTH_RADIUS_KM
-from cohsets._geometry.grid import Grid
+from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 from cohsets._geometry.land import on_land
 from cohsets._geometry.patch import from_offsets, to_offsets
 
@@ -42,18 +41,18 @@ class TrackOutline:
     flat_rings: tuple[np.ndarray, ...]
     """The rings as offsets from `origin`, where there are no seams or poles."""
 
-    def boxes(self, grid: Grid) -> np.ndarray:
-        """Those whose centres are within the rings."""
-        offsets = to_offsets(grid.domain, grid.centres.T[None].copy(), self.origin[None])[0]
-        return np.flatnonzero(_within(self.flat_rings, offsets))
+    def holds(self, domain: Domain, places: np.ndarray) -> np.ndarray:
+        offsets = to_offsets(domain, places.T[None].copy(), self.origin[None])[0]
+        return _within(self.flat_rings, offsets)
 
     @property
     def purity(self) -> float:
         return len(self.inside) / max(len(self.enclosed), 1)
 
-    def coherence(self, first: TrackOutline) -> float:
-        """Of the members present now, and not outside at first, the share that are inside."""
-        kept, lost = (len(np.setdiff1d(own, first.outside)) for own in (self.inside, self.outside))
+    def coherence(self, first: TrackOutline | None = None) -> float:
+        """Of the members present now, less any outside `first`, the share that are inside."""
+        strays = first.outside if first else []
+        kept, lost = (len(np.setdiff1d(own, strays)) for own in (self.inside, self.outside))
         return kept / max(kept + lost, 1)
 
 
@@ -72,8 +71,11 @@ class Snapshot:
         total = weights.sum(axis=1) * self._wet(places)
         return np.asarray(weights @ values / np.where(total > 0, total, np.nan)[:, None])
 
-    def outline(self, members: np.ndarray) -> TrackOutline | None:
-        """None if the members are absent, or too scattered to hold any place."""
+    def outline(
+        self, members: np.ndarray, taken: Sequence[TrackOutline] = ()
+    ) -> TrackOutline | None:
+        """It keeps clear of `taken`. None if the members are absent, or too scattered to hold any
+        place."""
         domain, belongs = self.sample.domain, np.zeros(len(self.positions), np.float32)
         belongs[members] = 1
         votes = self._among_tracks[members]
@@ -93,7 +95,21 @@ class Snapshot:
         places = from_offsets(domain, np.reshape(np.meshgrid(*axes), (2, -1)), centre).T
         weights = self._voters.weights(places)
         field = share(weights @ belongs, weights.sum(axis=1)) * self._wet(places)
-        rings = _smooth_rings(axes, field.reshape(_NODES, _NODES), wraps, len(held))
+        if not (won := (field > 0.5).mean()):
+            return None
+        cell = axes[:, 1] - axes[:, 0]
+        smooth = _smoothed(field.reshape(_NODES, _NODES), cell, wraps, len(held))
+        near = ((low <= offsets.T) & (high >= offsets.T)).all(axis=1)
+        at_tracks = ndimage.map_coordinates(
+            smooth, ((offsets.T[near] - low) / cell).T[::-1], order=1
+        )
+        # Smoothing would eat into the set, so the level is no higher than what keeps its area.
+        level = _parting_level(at_tracks, belongs[near] > 0, float(np.quantile(smooth, 1 - won)))
+        for other in taken:
+            smooth *= 1 - ndimage.gaussian_filter(
+                1.0 * other.holds(domain, places).reshape(smooth.shape), 1
+            )
+        rings = _rings(axes, smooth, level)
         if not rings:
             return None
 
@@ -139,21 +155,32 @@ def _swept(ring: np.ndarray) -> np.ndarray:
     return np.asarray(ring[:, 0] * following[:, 1] - ring[:, 1] * following[:, 0]) / 2
 
 
-def _smooth_rings(
-    axes: np.ndarray, field: np.ndarray, wraps: np.ndarray, tracks: int
-) -> list[np.ndarray]:
-    """Around where `field` (y, x) is over a half."""
-    won, cell = (field > 0.5).mean(), axes[:, 1] - axes[:, 0]
-    if not won:
-        return []
-    radius = np.sqrt(won * field.size * cell.prod() / np.pi)
+def _smoothed(field: np.ndarray, cell: np.ndarray, wraps: np.ndarray, tracks: int) -> np.ndarray:
+    """`field` has the axes (y, x), and is over a half in the set."""
+    radius = np.sqrt((field > 0.5).sum() * cell.prod() / np.pi)
     widths, modes = _SMOOTHING * radius / tracks**0.25 / cell, np.where(wraps, "wrap", "constant")
-    smooth = ndimage.gaussian_filter(field.astype(float), widths[::-1], mode=modes[::-1].tolist())
-    # Smoothing would eat into the set, so the level is the one that keeps its area.
-    generator = contourpy.contour_generator(
-        axes[0], axes[1], smooth, fill_type="ChunkCombinedOffset"
+    return ndimage.gaussian_filter(field.astype(float), widths[::-1], mode=modes[::-1].tolist())
+
+
+def _parting_level(values: np.ndarray, belongs: np.ndarray, highest: float) -> float:
+    """The level, down to half of `highest`, that leaves fewest tracks on its wrong side.
+
+    A majority alone draws a small set too small: the tracks about it outvote those on its rim.
+    """
+    disputed = np.flatnonzero((values < highest) & (values > highest / 2))
+    order = disputed[np.argsort(-values[disputed])]
+    taken = int(np.r_[0, np.cumsum(np.where(belongs[order], 1, -1))].argmax())
+    return (
+        float(np.r_[values[order], highest / 2][taken - 1 : taken + 1].mean()) if taken else highest
     )
-    filled: Any = generator.filled(float(np.quantile(smooth, 1 - won)), np.inf)
+
+
+def _rings(axes: np.ndarray, field: np.ndarray, level: float) -> list[np.ndarray]:
+    """Around where `field` (y, x) is over `level`."""
+    generator = contourpy.contour_generator(
+        axes[0], axes[1], field, fill_type="ChunkCombinedOffset"
+    )
+    filled: Any = generator.filled(level, np.inf)
     (points,), (ends,) = filled
     if points is None or ends is None:
         return []

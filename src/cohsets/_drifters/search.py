@@ -10,8 +10,9 @@ import numpy as np
 from cohsets._drifters import constants
 from cohsets._drifters.agreement import agreement
 from cohsets._drifters.checks import Checks, check
+from cohsets._drifters.levels import DISC, TrackProposal
 from cohsets._drifters.outlines import Snapshot
-from cohsets._drifters.propose import TrackProposal, propose
+from cohsets._drifters.propose import propose
 from cohsets._drifters.sample import TrackSample
 from cohsets._runtime.threads import thread_map
 from cohsets._sets.criteria import Criteria
@@ -23,12 +24,48 @@ _SHARED = 0.1  # of the smaller set: neighbours may claim the same tracks along 
 
 
 @dataclass(frozen=True, eq=False)
-class TrackGroup:
-    """A candidate with all its figures. Its tracks are numbered as in the sample."""
+class CheckedGroup:
+    """A candidate before it is outlined. Its tracks are numbered as in the sample."""
 
     proposal: TrackProposal
     checks: Checks
     agreement: float
+
+    @property
+    def members(self) -> np.ndarray:
+        return self.proposal.members
+
+    @property
+    def stable(self) -> bool:
+        return self.checks.stability >= constants.STABLE
+
+    @property
+    def objections(self) -> list[str]:
+        """Each demand that it fails, of those that no option changes."""
+        reasons, checks = [], self.checks
+        if self.proposal.elongation > constants.MOST_ELONGATION:
+            shown = np.ceil(100 * self.proposal.elongation) / 100
+            reasons.append(f"elongation {shown:.3g} > {constants.MOST_ELONGATION:g}")
+        if checks.parting < constants.LEAST_PARTING:
+            reasons.append("calm water about it")
+        if self.agreement < constants.AGREEMENT:
+            reasons.append("tracks that do not move in step")
+        if checks.tested < constants.FEWEST_MEMBERS:
+            return [*reasons, "too few held-out tracks to check it"]
+        kept = (
+            f"{round(checks.retained[-1] * checks.tested)} of {checks.tested} held-out tracks kept"
+        )
+        if checks.chance > constants.SIGNIFICANCE:
+            reasons.append(f"{kept}, where controls keep {checks.control[-1]:.0%}")
+        elif checks.retained[-1] < constants.LEAST_RETAINED:
+            reasons.append(f"only {kept}")
+        return reasons
+
+
+@dataclass(frozen=True, eq=False)
+class TrackGroup(CheckedGroup):
+    """A candidate with all its figures."""
+
     coherence: float
     """At the worst of the window's quarters, as is the compactness."""
     compactness: float
@@ -38,40 +75,21 @@ class TrackGroup:
     """Its members, and any other tracks that start within its outline."""
 
     @property
-    def members(self) -> np.ndarray:
-        return self.proposal.members
-
-    @property
     def figures(self) -> np.ndarray:
         """What the criteria judge."""
         return np.array([self.coherence, self.compactness, self.checks.contrast])
 
     @property
     def score(self) -> float:
-        """From 0 to 1. The last factor is about the share of its tracks that are not on its rim."""
-        stands_out = max(1 - 1 / self.checks.contrast, 0)
-        solid = (1 - 1 / np.sqrt(len(self.members))) ** 2
-        return float(self.coherence * np.sqrt(self.compactness * stands_out * solid))
+        """From 0 to 1, and highest at a vortex's edge: the contrast grows from its core outwards,
+        and beyond the edge the outline is no longer round, nor the boundary short."""
+        tight = DISC / max(self.proposal.looseness, DISC)
+        merit = self.compactness**2 * np.sqrt(self.checks.contrast * tight)
+        return float(merit / (1 + merit))
 
     def missed(self, criteria: Criteria) -> list[str]:
         """Each demand that it fails, ready to print."""
-        reasons, checks = criteria.missed(self.figures), self.checks
-        if self.proposal.elongation > constants.MOST_ELONGATION:
-            shown = np.ceil(100 * self.proposal.elongation) / 100
-            reasons.append(f"elongation {shown:.3g} > {constants.MOST_ELONGATION:g}")
-        if checks.parting < constants.LEAST_PARTING:
-            reasons.append("calm water about it")
-        if self.agreement < constants.AGREEMENT:
-            reasons.append("tracks that do not move in step")
-        if not checks.tested:
-            reasons.append("no held-out track to check it")
-        elif checks.chance > constants.SIGNIFICANCE:
-            kept = round(checks.retained[-1] * checks.tested)
-            reasons.append(
-                f"{kept} of {checks.tested} held-out tracks kept, where controls keep "
-                f"{checks.control[-1]:.0%}"
-            )
-        return reasons
+        return criteria.missed(self.figures) + self.objections
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,26 +127,31 @@ def search(sample: TrackSample, criteria: Criteria, seed: int) -> TrackSearch:
     ]
     snapshots = [Snapshot(sample, sample.positions[index]) for index in judged]
 
-    def measured(pair: tuple[TrackProposal, Checks]) -> TrackGroup | None:
-        members = pair[0].members
-        first, *later = (snapshot.outline(members) for snapshot in snapshots)
+    def measured(group: CheckedGroup) -> TrackGroup | None:
+        first, *later = outlines = [snapshot.outline(group.members) for snapshot in snapshots]
         if first is None:
             return None
-        coherence = min(each.coherence(first) if each else 0 for each in (first, *later))
+        coherence = min(each.coherence() if each else 0 for each in outlines)
         compactness = min(each.compactness for each in (first, *later) if each)
-        footprint = np.union1d(members, first.enclosed)
-        return TrackGroup(*pair, in_step.of(members), coherence, compactness, first.area, footprint)
+        shape = coherence, compactness, first.area, np.union1d(group.members, first.enclosed)
+        return TrackGroup(group.proposal, group.checks, group.agreement, *shape)
 
     for count in _FUNCTIONS:
         found = propose(sample, min(count, most))
-        pairs = zip(found.groups, check(sample, found, seed), strict=True)
-        groups = [group for group in thread_map(measured, pairs) if group]
-        sets = _select([group for group in groups if not group.missed(criteria)])
+        checked = [
+            CheckedGroup(group, checks, in_step.of(group.members))
+            for group, checks in zip(found.groups, check(sample, found, seed), strict=True)
+        ]
+        wanted = _worth_outlines(checked, criteria, len(sample))
+        groups = [group for group in thread_map(measured, wanted) if group]
+        passing = [group for group in groups if not group.missed(criteria)]
+        sets = _apart(sorted(passing, key=lambda group: (not group.stable, -group.score)))
         if count >= most or len(sets) < count / 3:
             break
     failed = [group for group in groups if group.missed(criteria)]
     failed.sort(key=lambda group: (len(group.missed(criteria)), group.proposal.cost))
     failures = _apart(failed, sets)
+    sets.sort(key=lambda group: -group.score)
     return TrackSearch(sample, groups, sets, failures, in_step.of(), -found.values, found.functions)
 
 
@@ -147,20 +170,19 @@ def _apart(groups: Sequence[TrackGroup], taken: Sequence[TrackGroup] = ()) -> li
     return kept
 
 
-def _select(passing: Sequence[TrackGroup]) -> list[TrackGroup]:
-    """The tightest groups are taken first, so that a stirred patch cannot hide the vortices in it.
-    Each then grows into the best clean group that holds it and no other set of any size."""
+def _worth_outlines(
+    groups: Sequence[CheckedGroup], criteria: Criteria, size: int
+) -> list[CheckedGroup]:
+    """Those that may yet pass, and in each other place the one that comes nearest."""
 
-    def favoured(group: TrackGroup) -> float:
-        return float(group.proposal.cost / len(group.members) ** (2 * constants.PREFER_LARGE))
+    def faults(group: CheckedGroup) -> int:
+        return len(group.objections) + int(not group.checks.contrast >= criteria.contrast)
 
-    sets = _apart(sorted(passing, key=lambda group: group.proposal.cost))
-    for group in sorted(passing, key=favoured):
-        held = [other for other in sets if _shared(group, other) > _SHARED]
-        if not held or min(group.coherence, group.compactness) < constants.CLEAN:
-            continue
-        *slight, main = sorted(held, key=lambda other: len(other.members))
-        alone = 3 * sum(len(other.members) for other in slight) <= len(main.members)
-        if alone and _shared(group, main) > 0.5 and favoured(group) < favoured(main):
-            sets = [other for other in sets if other not in held] + [group]
-    return sorted(sets, key=lambda group: -group.score)
+    wanted, taken = [], np.zeros(size, bool)
+    for group in sorted(groups, key=faults):
+        if not faults(group):
+            wanted.append(group)
+        elif taken[group.members].mean() <= _SHARED:
+            wanted.append(group)
+            taken[group.members] = True
+    return wanted

@@ -44,3 +44,8 @@ def share(own: np.ndarray, total: np.ndarray, turnout: float = 1.0) -> np.ndarra
     return np.asarray(
         own / (own + np.maximum(total - own, np.float32(turnout * QUORUM * USUAL_VOTE)))
     )
+
+
+def needed(total: np.ndarray, turnout: float) -> np.ndarray:
+    """The vote above which `share` is over a half."""
+    return np.asarray(np.maximum(total / 2, turnout * QUORUM * USUAL_VOTE))

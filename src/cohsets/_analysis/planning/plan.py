@@ -206,6 +206,9 @@ def make_plan(dynamics: Dynamics, options: Options, tracking: bool, runner: Runn
 
     def stirring_time(longest: float) -> float:
         if tracks is not None:
+            meshed = options.method == "laplacian"
+            lasting = sparse_tracks.sustained if meshed else trajectory_scales.survived
+            longest = min(longest, lasting(tracks, start))
             return trajectory_scales.default_window(tracks, start, longest)
         points = Grid(region.bounds, [_ROUGH_BOXES] * domain.ndim).centres
         near = dynamics.within(region.bounds, start, start + min(longest, measured.window))

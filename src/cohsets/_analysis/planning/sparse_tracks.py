@@ -7,7 +7,7 @@ import numpy as np
 from cohsets._analysis.planning.options import Options
 from cohsets._analysis.planning.region import Region
 from cohsets._analysis.planning.scales import rounded
-from cohsets._analysis.planning.trajectory_scales import enough_for_boxes
+from cohsets._analysis.planning.trajectory_scales import enough_for_boxes, survived
 from cohsets._drifters.account import too_few
 from cohsets._drifters.search import FEWEST_TRACKS
 from cohsets._dynamics.base import Dynamics
@@ -51,6 +51,16 @@ def with_method(dynamics: Dynamics, options: Options, region: Region, time: floa
 def require_enough(tracks: Tracks) -> None:
     if (most := int(tracks.presence()[1].max())) < FEWEST_TRACKS:
         raise CohsetsError(too_few(most, len(tracks)))
+
+
+def sustained(tracks: Tracks, start: float) -> float:
+    """The longest window. New tracks may take the place of those that end, so long as half as many
+    are under way as at the start, and most last for half of it, to serve as checks."""
+    first, last = map(np.sort, tracks.lives())
+    times = np.append(start, last[last > start])
+    under_way = np.searchsorted(first, times, "right") - np.searchsorted(last, times)
+    thinned = times[under_way < under_way[0] / 2]
+    return min(float(thinned.min(initial=np.inf)) - start, 2 * survived(tracks, start, 0.5))
 
 
 def cell_size(tracks: Tracks, time: float) -> np.ndarray:

@@ -22,13 +22,17 @@ def default_start(tracks: Tracks) -> float:
     return float(first[np.argmax(present >= 0.9 * present.max())])
 
 
-def default_window(tracks: Tracks, start: float, longest: float) -> float:
-    """As long as most tracks last, but no longer than it takes neighbours to part."""
-    from scipy.spatial import KDTree
-
+def survived(tracks: Tracks, start: float, share: float = _SURVIVING) -> float:
+    """How long this share of the tracks under way last."""
     first, last = tracks.lives()
     ends = last[(first <= start) & (last > start)]
-    window = min(longest, np.quantile(ends, 1 - _SURVIVING) - start) if len(ends) else longest
+    return float(np.quantile(ends, 1 - share) - start) if len(ends) else np.inf
+
+
+def default_window(tracks: Tracks, start: float, window: float) -> float:
+    """`window`, but no longer than it takes neighbours to part."""
+    from scipy.spatial import KDTree
+
     position = tracks.domain.embed(tracks.positions(start))
     present = np.flatnonzero(np.isfinite(position[:, 0]))
     if len(present) < 2:
