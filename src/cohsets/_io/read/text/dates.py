@@ -202,6 +202,7 @@ def _fields(match: re.Match[str], order: str) -> tuple[float, ...]:
 
 def _seconds(year: np.ndarray, month: np.ndarray, day: np.ndarray, time: np.ndarray) -> np.ndarray:
     months = np.nan_to_num((year - 1970) * 12 + month - 1).astype(int).astype("datetime64[M]")
-    start, end = (m.astype("datetime64[D]").astype(float) for m in (months, months + 1))
+    following = months + np.timedelta64(1, "M")
+    start, end = (m.astype("datetime64[D]").astype(float) for m in (months, following))
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
     return np.where(valid, (start + day - 1) * 86400 + time, np.nan)
