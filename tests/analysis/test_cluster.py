@@ -83,6 +83,7 @@ def test_data_in_memory_are_not_sent_through_the_scheduler(client):
     assert tasks_run(client) == before
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
 def test_a_worker_killed_part_way_changes_nothing(client, path, monkeypatch):
     options = {"window": "8d", "step": "2d", **QUICK}
     alone, victims, put = (

@@ -55,6 +55,7 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(tmp_path):
         assert len(cs.find(ocean_dataset(8), **QUICK, cache=tmp_path / "file")) == 1
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
 def test_a_run_killed_at_several_points_resumes_to_the_same_result(tmp_path):
     path, out = tmp_path / "currents.nc", tmp_path / "out"
     ocean_dataset(20).to_netcdf(path)

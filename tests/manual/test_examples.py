@@ -17,7 +17,9 @@ from cohsets._cli.main import app
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"(?<!-->)\n```(python|console)\n(.*?)```", re.DOTALL)
 PAGES = [
-    p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(p.read_text())
+    p
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if BLOCK.search(p.read_text("utf-8"))
 ]
 
 
@@ -37,7 +39,7 @@ def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_inputs(page)
     names = {}
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
             continue
@@ -48,6 +50,6 @@ def test_examples(page, tmp_path, monkeypatch):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = set(re.findall(r"::: cohsets\.(\w+)", (ROOT / "docs/api.md").read_text()))
+    listed = set(re.findall(r"::: cohsets\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8")))
     assert listed == set(cs.__all__) - {"__version__"}
     assert all(getattr(cs, name).__doc__ for name in listed)
