@@ -52,6 +52,7 @@ ON_REQUEST = {
     "deeptime": quality.against_deeptime,
     "rings": drifters.rings,
     "tracks": drifters.many_tracks,
+    "operator": drifters.large_operator,
     "products": quality.short_step_products,
     "region": reading.region,
     "meshes": meshes.million_nodes,

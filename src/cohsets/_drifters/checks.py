@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from cohsets._drifters.constants import FOLDS
+from cohsets._drifters.constants import FOLDS, MOST_CHECKING
 from cohsets._drifters.levels import DISC
 from cohsets._drifters.propose import Proposals, overlaps, propose
 from cohsets._drifters.sample import TrackSample
@@ -51,37 +51,40 @@ def chance_of(retained: float, control: float, tested: float) -> float:
 def check(sample: TrackSample, found: Proposals, seed: int) -> list[Checks]:
     """Cross-validation: the whole search is made again without each fifth of the tracks, and that
     fifth tests the set which it then gives."""
-    size = len(sample)
-    fold = np.random.default_rng(seed).permutation(size) % FOLDS
-    groups = [group.members for group in found.groups]
+    draw = np.random.default_rng(seed).permutation(len(sample))
+    taking = np.flatnonzero(draw < MOST_CHECKING)
+    size, fold, some = len(taking), draw[taking] % FOLDS, sample.only(taking)
+    some = replace(some, spacing=some.spacing * np.sqrt(len(sample) / size))
+    groups = [np.flatnonzero(np.isin(taking, group.members)) for group in found.groups]
     if not groups:
         return []
 
     def again(held: int) -> tuple[list[np.ndarray], np.ndarray]:
         rest = np.flatnonzero(fold != held)
-        others = [rest[g.members] for g in propose(sample.only(rest), len(found.values)).groups]
+        others = [rest[g.members] for g in propose(some.only(rest), len(found.values)).groups]
         others.append(np.zeros(0, int))
         likeness = overlaps([g[fold[g] != held] for g in groups], others, size)
         best = np.where(likeness.max(axis=1) >= _FOUND_AGAIN, likeness.argmax(axis=1), -1)
         return [others[k] for k in best], likeness.max(axis=1)
 
     refound, likeness = zip(*thread_map(again, range(FOLDS)), strict=True)
-    witnesses, surroundings = Witnesses(sample, fold), Surroundings(sample)
+    witnesses, surroundings = Witnesses(some, fold), Surroundings(sample)
     stability, everyone = np.mean(likeness, axis=0), np.arange(size)
 
     def checked(k: int) -> Checks:
-        controls = surroundings.blobs(groups[k], np.random.default_rng([seed, k]))
+        group = found.groups[k]
+        controls = surroundings.blobs(group.members, np.random.default_rng([seed, k]))
         across = controls[: len(controls) // 2]
         own = np.sum(
             [witnesses.inside(np.isin(everyone, refound[f][k]), f) for f in range(FOLDS)], axis=0
         )
-        theirs = np.sum([witnesses.inside(control) for control in controls], axis=0)
+        theirs = np.sum([witnesses.inside(control[taking]) for control in controls], axis=0)
         with np.errstate(invalid="ignore"):
             retained, control = own / own[0], theirs / theirs[0]
         looseness = [found.levels.looseness(np.flatnonzero(blob))[-1] for blob in across]
         # Calm water beside a vortex is stirred on one side, so the calmer sides are judged.
-        looser = np.quantile(looseness, 0.25) / max(found.groups[k].looseness, DISC)
-        parting = np.quantile(surroundings.parting(groups[k]), 0.25)
+        looser = np.quantile(looseness, 0.25) / max(group.looseness, DISC)
+        parting = np.quantile(surroundings.parting(group.members), 0.25)
         contrast = np.cbrt(looser**2 * parting)
         return Checks(int(own[0]), retained, control, contrast, parting, stability[k])
 

@@ -26,6 +26,9 @@ QUORUM = 0.15
 FOLDS = 5
 """Each track is held out once, with a fifth of the others."""
 
+MOST_CHECKING = 5000
+"""Tracks that take part in the cross-validation. More would only add digits to its shares."""
+
 SIGNIFICANCE = 0.05
 """The greatest chance that a blob like the controls would keep as many held-out tracks."""
 

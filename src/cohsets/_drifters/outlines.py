@@ -51,7 +51,7 @@ class TrackOutline:
 
     def coherence(self, first: TrackOutline | None = None) -> float:
         """Of the members present now, less any outside `first`, the share that are inside."""
-        strays = first.outside if first else []
+        strays = first.outside if first else np.zeros(0, int)
         kept, lost = (len(np.setdiff1d(own, strays)) for own in (self.inside, self.outside))
         return kept / max(kept + lost, 1)
 
