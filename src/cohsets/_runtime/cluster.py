@@ -135,6 +135,13 @@ class Cluster:
         )
         return False
 
+    def _submitted(self, packed: bytes, piece: Any, name: str | None, priority: int) -> Any:
+        """Dask warns of a task of over 10 MB, as a basin's sets can be; the user cannot help it."""
+        given, task = (packed, pickle.dumps(piece), name), f"cohsets-{uuid.uuid4().hex}"
+        quiet = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+        with _distributed().dask.config.set(quiet):
+            return self.client.submit(_run, *given, key=task, priority=priority)
+
     def map(self, job: Job, pieces: Sequence[Any], store: Store) -> Iterator[Arrays]:
         """Each task carries its whole job, so Dask can repeat it anywhere if a worker dies."""
         packed = self._packed(job)
@@ -166,10 +173,7 @@ class Cluster:
             for index, piece in enumerate(pieces):
                 outcome = store.get(name := job.key(piece))
                 if outcome is None:
-                    task, work = f"cohsets-{uuid.uuid4().hex}", pickle.dumps(piece)
-                    outcome = self.client.submit(
-                        _run, packed, work, name, key=task, priority=-index
-                    )
+                    outcome = self._submitted(packed, piece, name, -index)
                 pending.append((piece, name, outcome))
                 while len(pending) > 3 * self.threads():
                     yield oldest()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,7 @@ _GROUP = 300  # candidates: a task takes some tens of milliseconds, well above i
 class SelectTask(Task):
     names: str
     candidates: Sequence[Candidate]
+    """With only the time at which sets are chosen."""
     criteria: Criteria
     clouds: Sequence[np.ndarray]
     """In `track`, the fluid of the known sets nearby."""
@@ -39,7 +41,7 @@ class SelectTask(Task):
     def run(self, stages: TileStages) -> Arrays:
         candidates, criteria, region = self.candidates, self.criteria, stages.plan.region
         if self.window.rolling:
-            known = self.clouds, self.sizes, self.window.choosing, region.contains
+            known = self.clouds, self.sizes, 0, region.contains
             choices = select_continuing(candidates, criteria, *known)
         else:  # sets beside the region take part, and are then left out
             choices = select(candidates, criteria)
@@ -69,7 +71,8 @@ def selected(
     groups, nearby = _groups(domain, balls), clouds_near(domain, clouds, balls)
     for group in groups:
         own, known = [found[k] for k in group], sorted({j for k in group for j in nearby[k]})
-        given = "".join(f.name for f in own), [f.candidate for f in own], criteria
+        candidates = [_at_one_time(finding.candidate, window.choosing) for finding in own]
+        given = "".join(finding.name for finding in own), candidates, criteria
         fluid = [clouds[j] for j in known], [sizes[j] for j in known]
         tasks.append(SelectTask(window, None, *given, *fluid))
     ranked = [
@@ -82,8 +85,21 @@ def selected(
     return [Choice(index, level, not fails) for fails, _, index, level in sorted(ranked)]
 
 
+def _at_one_time(candidate: Candidate, time: int) -> Candidate:
+    """All that selection looks at, which is a tenth of the bytes."""
+    now, nothing = slice(time, time + 1), np.zeros((1, 0))
+    return dataclasses.replace(
+        candidate,
+        patch=dataclasses.replace(candidate.patch, centres=candidate.patch.centres[now]),
+        levels=candidate.levels[now],
+        measure=candidate.measure[now],
+        **dict.fromkeys(("functions", "compactness", "coherence", "purity", "exposure"), nothing),
+    )
+
+
 def _groups(domain: Domain, balls: np.ndarray) -> list[list[int]]:
-    """Of about `_GROUP` balls each, such that no ball touches one of another group."""
+    """Of about `_GROUP` balls each, such that no ball touches one of another group. Where eddies
+    crowd a whole basin, its group is as large as that takes."""
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
