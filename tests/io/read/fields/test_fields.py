@@ -175,7 +175,10 @@ def test_land_masks_apply_to_currents_and_not_to_winds():
 @pytest.mark.filterwarnings("ignore:.*too fast")
 def test_choice_among_velocities():
     data = small()
-    data = data.assign(ubar=data.uo * 2, vbar=data.vo * 2, uo_err=data.uo * 0, vo_err=data.vo * 0)
+    with xr.set_options(keep_attrs=True):  # the default differs between versions
+        data = data.assign(
+            ubar=data.uo * 2, vbar=data.vo * 2, uo_err=data.uo * 0, vo_err=data.vo * 0
+        )
     field = read(data)
     assert field.read(0)[0, 0, 0] == 1 and "not ubar and vbar; choose with --u" in notes(field)
     assert read(data, u="UBAR").read(0)[1, 0, 0] == 2
