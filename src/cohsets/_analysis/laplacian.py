@@ -68,7 +68,7 @@ def laplacian_sets(plan: Plan, runner: Runner) -> xr.Dataset:
         warn(f"No coherent set was found: {reason}")
     if not (ranking and plan.tracking):
         collector.misses = best.near_misses(alone=not ranking)
-    dataset = collector.dataset(ranking, runner, events, membership.variables(ranking))
+    dataset = collector.dataset(ranking, Runner(), events, membership.variables(ranking))
     dataset["mode"].attrs["long_name"] = "eigenfunction of the dynamic Laplacian"
     dataset["singular_value"].attrs["long_name"] = (
         "exponential of the dynamic Laplacian's eigenvalue times the area per track"
