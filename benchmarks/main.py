@@ -45,6 +45,7 @@ USUAL = QUICK | {
 ON_REQUEST = {
     "global": world.world,
     "constants": sensitivity.sensitivity,
+    "sampling": sensitivity.sampling,
     "track_constants": tracking.track_constants,
     "estimates": scaling.estimates,
     "latency": processes.latency,

@@ -1,41 +1,73 @@
-"""How the Agulhas census answers to each constant that shapes the sets."""
+"""How the census of the listed regions answers to each number that the search sets by hand."""
 
+from types import ModuleType
 from unittest import mock
 
+import pandas as pd
 from common import Bench, Figures
-from eddies import AGULHAS, ListedRegion, Snapshot
+from eddies import AGULHAS, PACIFIC, ListedRegion, Snapshot
 
-from cohsets._sets import constants
+from cohsets._sets import certify, constants, core, levels, resolve, stepping
 
 FACTORS = 0.75, 1.25
 ALLOWED = 0.1
+TRACKING = "LINKED", "INERTIA"  # they cannot show in one window; see `track_constants`
+SAMPLING = {
+    resolve: ("_MOST_ROUNDS", "_COARSE_INTERVALS"),
+    levels: ("_LEVELS", "_RANGE"),
+    stepping: ("_RATIO", "_TOLERANCE"),
+    certify: ("_LOOKS",),
+    core: ("_NUDGE", "_MESHES", "_BETWEEN_LOOKS", "_LONGEST_EDGE", "_VERTICES_PER_CONTRAST"),
+}
+"""What says only how finely something is sampled, or how often it is repeated."""
 
 
-def sensitivity(bench: Bench, region: ListedRegion = AGULHAS) -> Figures:
-    """Constants that only link sets through time cannot show in one window."""
-    listed = region.eddies(bench)
-
-    def measures() -> dict[str, float]:
+def _census(bench: Bench, regions: tuple[ListedRegion, ...]) -> pd.DataFrame:
+    rows = {}
+    for region in regions:
         sets = Snapshot(region.find(bench))
-        found = int(sets.holds(listed).sum())
-        return {"sets": len(sets.table), "area": float(sets.table.area.sum()), "found": found}
+        rows[region.name] = {
+            "sets": len(sets.table),
+            "area": sets.table.area.sum(),
+            "cores' area": (sets.table.core_radius**2).sum(),
+            "found": sets.holds(region.eddies(bench)).sum(),
+        }
+    return pd.DataFrame(rows).astype(float)
 
-    usual, largest = measures(), {}
-    figures: Figures = {
-        "sets": usual["sets"],
-        "area, km²": usual["area"],
-        f"listed eddies found, of {len(listed)}": usual["found"],
-    }
-    for name, value in constants.table().items():
+
+def _moves(
+    bench: Bench, regions: tuple[ListedRegion, ...], numbers: list[tuple[ModuleType, str]]
+) -> Figures:
+    usual, figures, largest, alone = _census(bench, regions), Figures(), {}, {}
+    for module, name in numbers:
+        value = getattr(module, name)
         for factor in FACTORS:
-            with mock.patch.object(constants, name.upper(), value * factor):
-                changes = {key: new / usual[key] - 1 for key, new in measures().items()}
-            label = f"{name} {value:g} to {value * factor:g}"
+            moved = round(value * factor) if isinstance(value, int) else value * factor
+            with mock.patch.object(module, name, moved):
+                census = _census(bench, regions)
+            changes = census.sum(axis=1) / usual.sum(axis=1) - 1
+            label = f"{name.strip('_').lower()} {value:g} to {moved:g}"
             figures[label] = ", ".join(f"{key} {change:+.1%}" for key, change in changes.items())
-            largest[label] = max(map(abs, changes.values()))
+            largest[label] = float(changes.abs().max())
+            alone[label] = float((census / usual - 1).abs().max().max())
     beyond = [label for label, change in largest.items() if change >= ALLOWED]
     return figures | {
-        "constants (at most 20)": len(constants.table()),
+        "sets": int(usual.loc["sets"].sum()),
         f"largest change (under {ALLOWED:g})": max(largest.values()),
         "moves that reach that bound": "; ".join(beyond) or "none",
+        "largest change in one region alone": max(alone.values()),
+        "moves that reach the bound in one region": "; ".join(
+            label for label, change in alone.items() if change >= ALLOWED
+        )
+        or "none",
     }
+
+
+def sensitivity(bench: Bench, regions: tuple[ListedRegion, ...] = (AGULHAS, PACIFIC)) -> Figures:
+    names = [name.upper() for name in constants.table()]
+    moves = _moves(bench, regions, [(constants, name) for name in names if name not in TRACKING])
+    return moves | {"constants (at most 20)": len(names)}
+
+
+def sampling(bench: Bench, regions: tuple[ListedRegion, ...] = (AGULHAS, PACIFIC)) -> Figures:
+    return _moves(bench, regions, [(m, name) for m, names in SAMPLING.items() for name in names])

@@ -33,7 +33,7 @@ def every_operation():
 def kernel_sources(monkeypatch):
     """Each module's kernels as they are built for a narrow processor, with none loaded."""
     sources = []
-    monkeypatch.setattr(vector, "load_kernel", lambda source, *_: sources.append(source))
+    monkeypatch.setattr(vector, "MachineCode", lambda source, *_: sources.append(source))
     monkeypatch.setattr(vector, "vector_bytes", lambda: 32)
     formula_kernel.formula_kernel.__wrapped__((every_operation(),), (True,), False, "float32")
     monkeypatch.setattr(product, "vector_bytes", lambda: 32)

@@ -21,9 +21,9 @@ def test_offsets_are_lamberts_equal_area_projection(centre):
 
 def test_a_patch_wraps_only_where_it_spans_a_period():
     domain = Domain.checked([(0, 2), (0, 50)], periodic=True)
-    patch = Patch.around(domain, np.array([1.9, 49.0]), [1.5, 1.5], 0.11)
+    centre = np.array([1.9, 49.0])
+    patch, boxes, _ = Patch.around(domain, centre, np.zeros((2, 1)), 0.11, (1.3, 0.0), 1.5)
     assert patch.wraps.tolist() == [True, False]
-    boxes = patch.near(np.zeros((2, 1)), 1.3)
     points = domain.wrap(patch.points(boxes, np.full((2, 1), 0.5)).T).T.copy()
     assert patch.boxes(patch.offsets(points[None]))[0].tolist() == boxes.tolist()
     assert patch.boxes(patch.offsets(np.array([[[1.0, np.nan], [25.0, 0]]]))).tolist() == [[-1, -1]]

@@ -13,19 +13,19 @@ from cohsets._operators.local import leading_function, local_operator
 
 def test_the_leading_function_is_that_of_the_dense_operator():
     flow, times = vortex_flow(), np.array([0, 2, 5.0])
-    patch = Patch.around(flow.domain, np.array([1.4, 1.5]), [1.1, 0.9], 0.12)
-    seeds, inner = (patch.near(np.zeros((2, 1)), radius) for radius in (0.75, 0.4))
+    centre, offsets = np.array([1.4, 1.5]), np.array([[0.0, 0.2], [0.0, 0.0]])
+    patch, seeds, inner = Patch.around(flow.domain, centre, offsets, 0.12, (0.7, 0.35), 0.8)
     within = Sampling.checked(2, 9, "midpoint").offsets
     operator = local_operator(flow.flow_map(times, 0.1, "float64"), patch, seeds, inner, within)
     assert operator.patch.centres[-1] - operator.patch.centres[0] == pytest.approx(
         [0.2, 0], abs=0.2
     )
 
-    legs, size, total = operator.legs, patch.size, 0
+    transitions, size, total = operator.transitions, patch.size, 0
     blur = diffusion_matrix(cs.Grid([(0, 1)] * 2, patch.shape, periodic=True), 0.125).toarray()
     for k in range(2):
-        own = slice(*legs.offsets[k : k + 2])
-        entries = legs.shares[own], (legs.targets[own], legs.sources[own])
+        own = slice(*transitions.offsets[k : k + 2])
+        entries = transitions.shares[own], (transitions.targets[own], transitions.sources[own])
         matrix = blur @ sparse.coo_array(entries, (size, size)).toarray()
         weighted = (matrix @ blur)[:, seeds] / np.sqrt(np.maximum(matrix.sum(axis=1), 0.5))[:, None]
         total = total + weighted.T @ weighted

@@ -13,7 +13,7 @@ from cohsets._sets import constants
 from cohsets._sets.certify import Certifier
 from cohsets._sets.criteria import Criteria
 from cohsets._sets.deformation import whole_stretch
-from cohsets._sets.propose import Proposal, calm_balls
+from cohsets._sets.propose import Proposal, low_stretch_balls
 from cohsets._sets.resolve import Resolver
 from cohsets._sets.select import select
 from cohsets._sets.stepping import FlowMaps
@@ -33,7 +33,9 @@ def candidate():
 
 def test_the_vortex_is_among_a_few_proposals():
     nodes = 0.05 * np.indices((70, 60)).reshape(2, -1)
-    peaks, radii = calm_balls(FLOW.domain, MAPS.at(0.1)(nodes), (70, 60), np.ones(4200, bool))
+    peaks, radii = low_stretch_balls(
+        FLOW.domain, MAPS.at(0.1)(nodes), (70, 60), np.ones(4200, bool)
+    )
     own = np.hypot(*(nodes[:, peaks].T - [1.3, 1.6]).T) < 0.06
     assert radii[own].max() > 6 and len(peaks) < 8
 

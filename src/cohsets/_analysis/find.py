@@ -69,7 +69,9 @@ def _ranked(
     found = search.admitted(window, findings, criteria)
     if criteria == STANDARD and not search.plan.lead:
         # A sketch that misses narrowly is shown as it is; it knows only the window's start.
-        found += [f for f in findings if f.is_sketch and constants.TOLERATED <= f.standing < 1]
+        found += [
+            f for f in findings if f.is_sketch and 1 - constants.NARROW_MISS <= f.standing < 1
+        ]
     ranked = selected(search, window, found, criteria)
     if misses and sum(choice.passes for choice in ranked) < (wanted or 1):
         found = search.admitted(window, findings, criteria, SHOWN + (wanted or 0))

@@ -7,7 +7,6 @@ import logging
 import math
 import os
 import threading
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -81,17 +80,18 @@ def _machine_code(source: str) -> bytes:
     return code
 
 
-def load_kernel(source: str, name: str, arguments: list[bool]) -> Callable[..., None]:
-    """A callable that releases the GIL. `arguments` is True for an array, False for an integer."""
-    with _lock:
-        code = _machine_code(source)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
+class MachineCode:
+    """A kernel, which releases the GIL. `arguments` is True for an array, False for an integer."""
+
+    def __init__(self, source: str, name: str, arguments: list[bool]) -> None:
+        with _lock:
+            code = _machine_code(source)
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address(name)
         types = [ctypes.c_void_p if is_array else ctypes.c_int64 for is_array in arguments]
-        function = ctypes.CFUNCTYPE(None, *types)(engine.get_function_address(name))
+        self._function = ctypes.CFUNCTYPE(None, *types)(self.address)
 
-    def call(*values: Any, _keep_alive: Any = engine) -> None:
-        function(*[v.ctypes.data if isinstance(v, np.ndarray) else int(v) for v in values])
-
-    return call
+    def __call__(self, *values: Any) -> None:
+        self._function(*[v.ctypes.data if isinstance(v, np.ndarray) else int(v) for v in values])

@@ -5,16 +5,19 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def jit(function: F) -> F:
     """Compile without the GIL and without fast-math, and keep the code between runs."""
     try:
-        compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no folder that it may write to
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(F, numba.njit(**_OPTIONS)(function))
     # Numba has no public way to say that a full disk should only cost a compilation.
     if save := getattr(getattr(compiled, "_cache", None), "save_overload", None):
 
@@ -24,3 +27,23 @@ def jit(function: F) -> F:
 
         compiled._cache.save_overload = save_if_possible  # noqa: SLF001
     return cast(F, compiled)
+
+
+def helper(function: F) -> F:
+    """A part of compiled functions. It compiles sooner than with `jit`, having no way in from
+    Python: called from there, it runs as it is written."""
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+@intrinsic
+def call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
+    """In a compiled function, call a `MachineCode.address` with a tuple of integers: arrays are
+    passed by their addresses, and the caller keeps them alive."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        words = [builder.extract_value(values[1], k) for k in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [word.type for word in words])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), words)
+        return context.get_dummy_value()
+
+    return numba.void(address, arguments), emit

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from cohsets._compile.machine import load_kernel, vector_bytes
+from cohsets._compile.machine import MachineCode, vector_bytes
 
 BYTE, INT16, INT32, INT64 = map(ir.IntType, (8, 16, 32, 64))
 _POINTER = ir.PointerType()
@@ -169,11 +169,11 @@ class Kernel:
     def __getitem__(self, name: str) -> Any:
         return self._arguments[name]
 
-    def compile(self) -> Callable[..., None]:
+    def compile(self) -> MachineCode:
         self._entry.branch(self._body)
         self.ir.ret_void()
         arrays = [isinstance(argument, Array) for argument in self._arguments.values()]
-        return load_kernel(str(self._module), "kernel", arrays)
+        return MachineCode(str(self._module), "kernel", arrays)
 
     def coerce(self, value: Any, kind: ir.Type) -> ir.Value:
         if not isinstance(value, Value):

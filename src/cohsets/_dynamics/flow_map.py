@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +14,16 @@ from cohsets._compile.scalar import jit
 from cohsets._geometry.domain import Domain
 
 _WALL_TOLERANCE = 1e-5  # of the domain: rounding may put a point that hugs a wall just outside it
+
+
+class PathMover(ABC):
+    """A `Mover` that can give whole paths at once, with less of the GIL."""
+
+    @abstractmethod
+    def paths(
+        self, low: np.ndarray, high: np.ndarray, block: int, points: np.ndarray
+    ) -> np.ndarray:
+        """As a `FlowMap` within these bounds gives them, `block` points or fewer at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,35 +49,38 @@ class FlowMap:
         slack = np.where(domain.periods, np.inf, _WALL_TOLERANCE * domain.extent)
         low, high = domain.lower - slack, domain.lower + domain.extent + slack
 
+        if isinstance(move, PathMover):
+            return cls(functools.partial(move.paths, low, high, block), steps)
+
         def paths(points: np.ndarray) -> np.ndarray:
             result = np.empty((times, *points.shape))
             result[0] = points
             lost = np.zeros((times, points.shape[1]), bool)
             for first in range(0, points.shape[1], block):
                 part = slice(first, first + block)
-                if record := getattr(move, "record", None):  # the same, with less of the GIL
-                    record(result, lost, first, min(block, points.shape[1] - first))
-                    continue
                 for time, (positions, status) in enumerate(move(result[0, :, part]), 1):
                     result[time, :, part] = positions
                     if status is not None:
                         lost[time, part] = status
-            _erase(result, lost, low, high)
+            erase(result, 0, points.shape[1], lost, low, high)
             return result
 
         return cls(paths, steps)
 
 
 @jit
-def _erase(paths: np.ndarray, lost: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    """Points that are lost or out of bounds become NaN, from then on."""
-    gone = np.zeros(paths.shape[2], np.bool_)
+def erase(
+    paths: np.ndarray, first: int, stop: int, lost: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> None:
+    """Of the points from `first` to `stop`, those that are `lost` or out of bounds become NaN,
+    from then on."""
+    gone = np.zeros(stop - first, np.bool_)
     for time in range(len(paths)):
         for axis in range(paths.shape[1]):
-            x, stopped = paths[time, axis], lost[time]
+            x, stopped = paths[time, axis, first:stop], lost[time]
             for i in range(len(x)):
                 gone[i] |= stopped[i] | (not (x[i] >= low[axis]) & (x[i] <= high[axis]))
         for axis in range(paths.shape[1]):
-            x = paths[time, axis]
+            x = paths[time, axis, first:stop]
             for i in range(len(x)):
                 x[i] = np.nan if gone[i] else x[i]

@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from cohsets._compile.functions import arctan2
+from cohsets._compile.machine import MachineCode
 from cohsets._compile.vector import BYTE, INT32, INT64, Array, Kernel, Value
 from cohsets._dynamics.runge_kutta import STAGES, Stepper, wrapped
 from cohsets._geometry.locate import EDGE, LAND
@@ -33,7 +34,7 @@ def work_rows(ndim: int, on_sphere: bool) -> int:
 
 
 @functools.cache
-def gridded_kernel(periodic: tuple[bool, ...], on_sphere: bool, dtype: str) -> Callable[..., None]:
+def gridded_kernel(periodic: tuple[bool, ...], on_sphere: bool, dtype: str) -> MachineCode:
     """Advance the points in `work` in place by `steps` steps.
 
     Points are in units of cells, or unit vectors `on_sphere`. Each stage has a row in `table`

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import call_kernel, helper, jit
+from cohsets._dynamics.flow_map import PathMover, erase
 from cohsets._dynamics.gridded_kernel import gridded_kernel, work_rows
 from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
 from cohsets._dynamics.splines import SplineGrid
@@ -15,10 +16,11 @@ from cohsets._dynamics.time_weights import frame_weights
 from cohsets._geometry.patch import arctan2
 from cohsets._runtime.threads import check_interrupt
 
-_POINT_STEPS = 400_000  # in one call of the kernel, which cannot be interrupted
+_POINT_STEPS = 4_000_000  # in one call of the kernel, which cannot be interrupted
+_PADDING = 32  # points: a whole number of vectors on any processor
 
 
-class GriddedMover:
+class GriddedMover(PathMover):
     """A `Mover`. `fields` has spline coefficients by frame, and `masks` a mask between each two."""
 
     def __init__(
@@ -37,85 +39,134 @@ class GriddedMover:
         self._splines, self._schedule, self._dtype = splines, schedule, dtype
         self._kernel = gridded_kernel(tuple(splines.periodic), bool(splines.on_sphere), dtype)
         self._rows = work_rows(len(splines.cells), splines.on_sphere)
-        # A small set's call takes microseconds, so addresses are looked up once and not each time.
-        self._stages = [(a.ctypes.data, STAGES * a.strides[0]) for a in (table, addresses)]
-        self._fixed = splines.strides.ctypes.data, axes.ctypes.data
+        self._tables, self._fields = (table, addresses, splines.strides, axes), (fields, masks)
         self._outputs = np.full(schedule.ends[-1], -1, np.int64)  # by step, the time that it ends
         self._outputs[schedule.ends[1:] - 1] = np.arange(len(schedule.ends) - 1)
-        self._keep_alive, self._own = (fields, masks, table, addresses, axes), threading.local()
+        domain, self._own = splines.domain, threading.local()
+        self._axes = np.array(
+            [splines.origin, splines.spacing, domain.lower + domain.extent / 2, domain.periods]
+        )
 
-    def _started(self, points: np.ndarray) -> tuple[np.ndarray, Callable[..., None]]:
-        """The kernel's working rows, and a function that advances them."""
-        splines, own = self._splines, self._own
-        work = padded_state(splines.to_state(points), self._dtype, self._rows)
-        if not hasattr(own, "patch"):
-            own.patch = np.zeros(splines.frame_size, self._dtype)
-            own.address = own.patch.ctypes.data
-        (table, row), (addresses, frames) = self._stages
-
-        def advance(first: int, steps: int, marks: np.ndarray, kept: np.ndarray) -> None:
-            stages = table + first * row, addresses + first * frames, own.address
-            self._kernel(work, work.shape[1], steps, *stages, *self._fixed, marks[first:], kept)
-
-        return work, advance
+    def _blended(self) -> np.ndarray:
+        """This thread's room for the frames blended to one time."""
+        if not hasattr(self._own, "blended"):
+            self._own.blended = np.zeros(self._splines.frame_size, self._dtype)
+        return self._own.blended  # type: ignore[no-any-return]
 
     def __call__(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-        (work, advance), components = self._started(points), self._splines.components
-        state, status = work[:components, : points.shape[1]], work[components, : points.shape[1]]
-        never = np.full(len(self._outputs), -1, np.int64)
-        for _ in self._schedule.run(lambda first, steps: advance(first, steps, never, work)):
-            yield self._splines.from_state(state), status if status.any() else None
+        splines, (table, addresses, *fixed) = self._splines, self._tables
+        work = padded_state(splines.to_state(points), self._dtype, self._rows)
+        state, status = np.split(work[: splines.components + 1, : points.shape[1]], [-1])
+        never, blended = np.full(len(self._outputs), -1, np.int64), self._blended()
 
-    def record(self, paths: np.ndarray, lost: np.ndarray, first: int, count: int) -> None:
-        """For so many points from the `first`, fill in the later positions of `paths` (times,
-        axes, points) and who is `lost` then. A small set takes a single call."""
-        splines, part = self._splines, slice(first, first + count)
-        work, advance = self._started(paths[0, :, part])
-        kept = np.empty((len(paths) - 1, splines.components + 1, work.shape[1]), self._dtype)
-        marks, total = self._outputs * kept[0].size, len(self._outputs)
-        steps = max(_POINT_STEPS // work.shape[1], 1)
-        for step in range(0, total, steps):
+        def advance(first: int, steps: int) -> None:
+            stages = table[STAGES * first :], addresses[STAGES * first :], blended
+            self._kernel(work, work.shape[1], steps, *stages, *fixed, never, work)
+
+        for _ in self._schedule.run(advance):
+            yield splines.from_state(state), status[0] if status.any() else None
+
+    def paths(
+        self, low: np.ndarray, high: np.ndarray, block: int, points: np.ndarray
+    ) -> np.ndarray:
+        count, sphere = points.shape[1], bool(self._splines.on_sphere)
+        paths = np.empty((len(self._schedule.ends), *points.shape))
+        paths[0] = points
+        block = min(block, max(_POINT_STEPS // len(self._outputs), _PADDING))
+        kernel = self._kernel.address, self._rows, self._outputs, self._blended(), *self._tables
+        for first in range(0, count, block):
             check_interrupt()
-            advance(step, min(steps, total - step), marks, kept)
-        if splines.on_sphere:
-            _from_vectors(kept, splines.middle, paths, lost, first, count)
-        else:
-            _from_cells(kept, splines.spacing, splines.origin, paths, lost, first, count)
+            _carry(paths, first, min(block, count - first), self._axes, sphere, low, high, *kernel)
+        return paths
 
 
 @jit
-def _from_cells(
-    kept: np.ndarray,
-    spacing: np.ndarray,
-    origin: np.ndarray,
+def _carry(
     paths: np.ndarray,
-    lost: np.ndarray,
     first: int,
     count: int,
+    axes: np.ndarray,
+    on_sphere: bool,
+    low: np.ndarray,
+    high: np.ndarray,
+    kernel: int,
+    rows: int,
+    outputs: np.ndarray,
+    blended: np.ndarray,
+    table: np.ndarray,
+    addresses: np.ndarray,
+    strides: np.ndarray,
+    kernel_axes: np.ndarray,
 ) -> None:
-    for time in range(len(kept)):
-        for axis in range(len(origin)):
-            cells, out = kept[time, axis], paths[time + 1, axis, first : first + count]
-            for i in range(count):
-                out[i] = cells[i] * spacing[axis] + origin[axis]
+    """Fill in the later positions of `count` points of `paths`, from the `first`."""
+    (times, ndim, _), stop = paths.shape, first + count
+    components, width = 3 if on_sphere else ndim, -(-count // _PADDING) * _PADDING
+    width += _PADDING * (width % 256 == 0)  # or the rows would share the cache's sets
+    size = (components + rows) * width
+    room = np.zeros(size + 16, table.dtype)
+    skip = -np.int64(room.ctypes.data) % 64 // room.itemsize  # no vector may straddle two lines
+    work, marks = room[skip : skip + size].reshape(-1, width), outputs.copy()
+    kept = np.empty((times - 1, components + 1, width), table.dtype)
+    for step in range(len(marks)):
+        marks[step] *= (components + 1) * width
+    _to_state(paths[0], first, count, axes, on_sphere, work)
+    pointers = work.ctypes.data, width, len(marks), table.ctypes.data, addresses.ctypes.data
+    fixed = blended.ctypes.data, strides.ctypes.data, kernel_axes.ctypes.data
+    call_kernel(kernel, (*pointers, *fixed, marks.ctypes.data, kept.ctypes.data))
+    lost = np.zeros((times, count), np.bool_)
+    for time in range(1, times):
+        _from_state(kept[time - 1], axes, on_sphere, paths[time], first, count)
         for i in range(count):
-            lost[time + 1, first + i] = kept[time, -1, i] != 0
+            lost[time, i] = kept[time - 1, components, i] != 0
+    erase(paths, first, stop, lost, low, high)
 
 
-@jit
-def _from_vectors(
-    kept: np.ndarray, middle: float, paths: np.ndarray, lost: np.ndarray, first: int, count: int
+@helper
+def _to_state(
+    points: np.ndarray, first: int, count: int, axes: np.ndarray, on_sphere: bool, work: np.ndarray
 ) -> None:
-    for time in range(len(kept)):
+    """As `SplineGrid.to_state`, and copies of the last point fill the rest of each row."""
+    if on_sphere:
         for i in range(count):
-            x, y, z = (
-                np.float64(kept[time, 0, i]),
-                np.float64(kept[time, 1, i]),
-                np.float64(kept[time, 2, i]),
+            east = np.radians(points[0, first + i] - axes[2, 0])
+            north = np.radians(points[1, first + i])
+            work[0, i], work[1, i] = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east)
+            work[2, i] = np.sin(north)
+    else:
+        for axis in range(len(points)):
+            origin, side, middle, period = (
+                axes[0, axis],
+                axes[1, axis],
+                axes[2, axis],
+                axes[3, axis],
             )
-            paths[time + 1, 0, first + i] = middle + np.degrees(arctan2(y, x))
-            paths[time + 1, 1, first + i] = np.degrees(arctan2(z, np.sqrt(x * x + y * y)))
-            lost[time + 1, first + i] = kept[time, 3, i] != 0
+            x, out, inverse = points[axis, first:], work[axis], 1 / period if period else 0.0
+            for i in range(count):
+                out[i] = (x[i] - period * np.floor((x[i] - middle) * inverse + 0.5) - origin) / side
+    for row in range(3 if on_sphere else len(points)):
+        for i in range(count, work.shape[1]):
+            work[row, i] = work[row, count - 1]
+
+
+@helper
+def _from_state(
+    state: np.ndarray, axes: np.ndarray, on_sphere: bool, points: np.ndarray, first: int, count: int
+) -> None:
+    if on_sphere:
+        for i in range(count):
+            x, y, z = np.float64(state[0, i]), np.float64(state[1, i]), np.float64(state[2, i])
+            points[0, first + i] = axes[2, 0] + np.degrees(arctan2(y, x))
+            points[1, first + i] = np.degrees(arctan2(z, np.sqrt(x * x + y * y)))
+    else:
+        for axis in range(len(points)):
+            cells, out, origin, side = (
+                state[axis],
+                points[axis, first:],
+                axes[0, axis],
+                axes[1, axis],
+            )
+            for i in range(count):
+                out[i] = cells[i] * side + origin
 
 
 def _addresses(arrays: list[np.ndarray]) -> np.ndarray:

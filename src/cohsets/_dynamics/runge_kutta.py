@@ -49,9 +49,9 @@ class Schedule:
         """Equal steps between output times; a step that holds one of `cuts` is cut in two there."""
         counts = np.maximum(1, np.ceil(np.abs(np.diff(times)) / step - 1e-9)).astype(int)
         sizes = np.repeat(np.diff(times) / counts, counts)[:, None]
-        pieces = zip(times[:-1], times[1:], counts, strict=True)
-        starts = np.concatenate([np.linspace(a, b, n, endpoint=False) for a, b, n in pieces])
         ends = np.concatenate([[0], np.cumsum(counts)])
+        taken = np.arange(ends[-1]) - np.repeat(ends[:-1], counts)
+        starts = np.repeat(times[:-1], counts) + taken * sizes[:, 0]
         if len(cuts):
             way = np.sign(times[-1] - times[0])
             edges = way * np.union1d(way * np.append(starts, times[-1]), way * np.array(cuts))

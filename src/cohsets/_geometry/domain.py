@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cohsets._compile.scalar import helper
 from cohsets._errors import CohsetsError
 
 EARTH_RADIUS_KM = 6371.0
@@ -154,20 +155,38 @@ class Domain:
 
     def ball_radius(self, measure: Any) -> Any:
         """Radius of the interval, disc or ball of this measure."""
-        return (measure / (2.0, np.pi, 4 * np.pi / 3)[self.ndim - 1]) ** (1 / self.ndim)
+        return ball_radius(measure, self.ndim)
 
     def least_boundary(self, measure: Any) -> Any:
         """Of any set of this measure: a ball's, or a band's or tube's around a periodic axis."""
-        ndim, least = self.ndim, self.ndim * measure / self.ball_radius(measure)
+        return least_boundary(measure, self.ndim, self.shortcuts)
+
+    @cached_property
+    def shortcuts(self) -> np.ndarray:
+        """What lets a boundary be less than a flat ball's: the area of the sphere, the length of
+        a tube around an axis, and the boundary of a band. Each is infinite where there is none."""
         if self.spherical:
-            return least * np.sqrt(np.maximum(1 - measure / (4 * np.pi * EARTH_RADIUS_KM**2), 0))
-        periods = np.sort(self.periods[self.periods > 0])
-        if ndim == 3 and len(periods):
-            least = np.minimum(least, 2 * np.sqrt(np.pi * measure * periods[0]))
-        if len(periods) >= ndim - 1:
-            least = np.minimum(least, 2 * periods[: ndim - 1].prod())
-        return least
+            return np.array([self.measure, np.inf, np.inf])
+        periods, ndim = np.sort(self.periods[self.periods > 0]), self.ndim
+        tube = periods[0] if ndim == 3 and len(periods) else np.inf
+        band = 2 * periods[: ndim - 1].prod() if len(periods) >= ndim - 1 else np.inf
+        return np.array([np.inf, tube, band])
 
     @staticmethod
     def meridian_km(degrees: Any) -> Any:
         return EARTH_RADIUS_KM * np.radians(degrees)
+
+
+@helper
+def ball_radius(measure: Any, ndim: int) -> Any:
+    if ndim == 2:
+        return (measure / np.pi) ** 0.5
+    return measure / 2 if ndim == 1 else (measure * (0.75 / np.pi)) ** (1 / 3)
+
+
+@helper
+def least_boundary(measure: Any, ndim: int, shortcuts: np.ndarray) -> Any:
+    """See `Domain.shortcuts`."""
+    ball = ndim * measure / ball_radius(measure, ndim)
+    ball = ball * np.sqrt(np.maximum(1 - measure / shortcuts[0], 0.0))
+    return np.minimum(np.minimum(ball, 2 * np.sqrt(np.pi * measure * shortcuts[1])), shortcuts[2])

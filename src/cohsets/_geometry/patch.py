@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import helper, jit
 from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.neighbours import boundary_weights, touching
@@ -23,15 +22,17 @@ from cohsets._runtime.threads import cached_property
 
 def to_offsets(domain: Domain, paths: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """Positions (times, axes, points) as offsets from the centres (times, axes)."""
+    paths, centres = np.ascontiguousarray(paths, float), np.ascontiguousarray(centres, float)
     return project(paths, centres, domain.periods, domain.spherical)
 
 
 def from_offsets(domain: Domain, offsets: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """The positions (axes, points) at these offsets; they may lie beyond a seam."""
-    return unproject(np.ascontiguousarray(offsets, float), centre, domain.spherical)
+    offsets, centre = np.ascontiguousarray(offsets, float), np.ascontiguousarray(centre, float)
+    return unproject(offsets, centre, domain.spherical)
 
 
-@jit
+@helper
 def _sin_cos(angle: float) -> tuple[float, float]:
     """To 1e-9 within ±π. Unlike the library's functions, this lets a loop be vectorised."""
     x = angle / 4
@@ -42,7 +43,7 @@ def _sin_cos(angle: float) -> tuple[float, float]:
     return 2 * sin * cos, 1 - 2 * sin * sin
 
 
-@jit
+@helper
 def arctan2(y: float, x: float) -> float:
     """To 1e-10, by halving the angle three times."""
     length = np.sqrt(x * x + y * y)
@@ -122,21 +123,22 @@ def _on_the_earth(paths: np.ndarray) -> np.ndarray:
     return places
 
 
-@jit
+@helper
 def follow(paths: np.ndarray, radius: float, periods: np.ndarray, spherical: bool) -> np.ndarray:
     """The middle of a few points at each time, unmoved by those that stray or are lost.
 
     It is the mean of those within `radius` of the point that has the most others that near.
     """
     times, ndim, count = paths.shape
-    centres = np.zeros((times, ndim))
+    centres, origin, total = np.zeros((times, ndim)), np.zeros((1, ndim)), np.zeros((ndim, 1))
     for time in range(times):
         now, most = paths[time : time + 1], 0
         for axis in range(ndim):
             centres[time, axis] = centres[max(time - 1, 0), axis]
         for trial in range(count):
-            centre = now[:, :, trial].copy()
-            offsets, total, near = project(now, centre, periods, spherical)[0], np.zeros(ndim), 0
+            for axis in range(ndim):
+                origin[0, axis], total[axis, 0] = now[0, axis, trial], 0.0
+            offsets, near = project(now, origin, periods, spherical)[0], 0
             for i in range(count):
                 square = 0.0
                 for axis in range(ndim):
@@ -144,9 +146,9 @@ def follow(paths: np.ndarray, radius: float, periods: np.ndarray, spherical: boo
                 if square <= radius**2:
                     near += 1
                     for axis in range(ndim):
-                        total[axis] += offsets[axis, i]
+                        total[axis, 0] += (offsets[axis, i] - total[axis, 0]) / near
             if near > most:
-                most, mean = near, unproject((total / near).reshape(ndim, 1), centre[0], spherical)
+                most, mean = near, unproject(total, origin[0], spherical)
                 for axis in range(ndim):
                     centres[time, axis] = mean[axis, 0]
             if 2 * most > count:
@@ -170,17 +172,19 @@ class Adjacency(NamedTuple):
 class PatchLattice(NamedTuple):
     """What all patches of one shape share, in units of boxes."""
 
+    shape: np.ndarray
     centres: np.ndarray
     touching: Adjacency
     boundary: Adjacency
     """Weights whose sum over the links that a set cuts is the length of its outline."""
 
 
-@functools.lru_cache(maxsize=128)
+@functools.lru_cache(maxsize=256)
 def lattice(shape: tuple[int, ...]) -> PatchLattice:
     grid = Grid([(-count / 2, count / 2) for count in shape], shape, periodic=True)
     links = touching(grid), boundary_weights(grid)[0]
-    return PatchLattice(np.ascontiguousarray(grid.centres.T), *map(Adjacency.of, links))
+    centres = np.ascontiguousarray(grid.centres.T)
+    return PatchLattice(np.array(shape), centres, *map(Adjacency.of, links))
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,22 +202,34 @@ class Patch:
 
     @classmethod
     def around(
-        cls, domain: Domain, centre: np.ndarray, reach: Sequence[float], side: float
-    ) -> Patch:
-        """At one time, with boxes of about this side, to `reach` either way along each axis."""
-        shape, sides = [], []
-        for extent, period in zip(reach, _wrapping(domain).tolist(), strict=True):
-            count = 4 * math.ceil((extent / side + 1) / 2)  # few shapes, so that they are shared
-            whole = 0 < period <= count * side
-            shape.append(max(round(period / side), 4) if whole else count)
-            sides.append(period / shape[-1] if whole else side)
-        return cls(domain, centre[None], np.array(sides), tuple(shape))
+        cls,
+        domain: Domain,
+        centre: np.ndarray,
+        offsets: np.ndarray,
+        side: float,
+        distances: tuple[float, float],
+        least_reach: float = 0.0,
+    ) -> tuple[Patch, np.ndarray, np.ndarray]:
+        """At one time, with boxes of about this side. With it come the boxes whose centres are
+        within each of `distances` (the greater first) of any of these offsets (axes, points)."""
+        shape, sides, wraps, outer, inner = _around(
+            offsets, float(side), *distances, float(least_reach), _wrapping(domain)
+        )
+        patch = cls(domain, centre[None], sides, tuple(shape.tolist()))
+        vars(patch)["wraps"] = wraps
+        return patch, outer, inner
+
+    def moving(self, centres: np.ndarray) -> Patch:
+        """The same boxes about other centres."""
+        patch = object.__new__(Patch)
+        vars(patch).update(vars(self), centres=centres)
+        return patch
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def box_measure(self) -> float:
         return math.prod(self.sides.tolist())
 
@@ -233,25 +249,57 @@ class Patch:
 
     def boxes(self, offsets: np.ndarray) -> np.ndarray:
         """The box of each, shape (times, points), or -1."""
-        return _boxes(offsets, self.sides, np.array(self.shape), self.wraps)
+        return boxes_at(offsets, self.sides, self.lattice.shape, self.wraps)
 
     def points(self, boxes: np.ndarray, within: np.ndarray, time: int = 0) -> np.ndarray:
         """Positions, box after box, of the places `within` (axes, Q) the unit box."""
-        places = _places(self.lattice.centres, boxes, within, self.sides)
-        return unproject(places, self.centres[time], self.domain.spherical)
+        centre, spherical = self.centres[time], self.domain.spherical
+        return _places(self.lattice.centres, boxes, within, self.sides, centre, spherical)
 
-    def near(self, offsets: np.ndarray, distance: float) -> np.ndarray:
-        """The boxes whose centres are within `distance` of any of these (axes, points)."""
-        return _near(offsets, distance, self.sides, np.array(self.shape), self.wraps)
+
+_NO_PERIODS = np.zeros(2)
 
 
 def _wrapping(domain: Domain) -> np.ndarray:
-    return np.zeros(2) if domain.spherical else domain.periods
+    return _NO_PERIODS if domain.spherical else domain.periods
+
+
+@jit
+def _around(
+    offsets: np.ndarray,
+    side: float,
+    outer: float,
+    inner: float,
+    least_reach: float,
+    periods: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    ndim = len(offsets)
+    shape, sides, wraps = np.empty(ndim, np.int64), np.empty(ndim), np.empty(ndim, np.bool_)
+    for axis, period in enumerate(periods):
+        reach = least_reach
+        for x in offsets[axis]:
+            reach = max(reach, abs(x) + outer)
+        count = 4 * math.ceil((reach / side + 1) / 2)  # few shapes, so that they are shared
+        wraps[axis] = 0 < period <= count * side
+        shape[axis] = max(round(period / side), 4) if wraps[axis] else count
+        sides[axis] = period / shape[axis] if wraps[axis] else side
+    return (
+        shape,
+        sides,
+        wraps,
+        _near(offsets, outer, sides, shape, wraps),
+        _near(offsets, inner, sides, shape, wraps),
+    )
 
 
 @jit
 def _places(
-    centres: np.ndarray, boxes: np.ndarray, within: np.ndarray, sides: np.ndarray
+    centres: np.ndarray,
+    boxes: np.ndarray,
+    within: np.ndarray,
+    sides: np.ndarray,
+    centre: np.ndarray,
+    spherical: bool,
 ) -> np.ndarray:
     ndim, count = within.shape
     places = np.empty((ndim, len(boxes) * count))
@@ -261,11 +309,11 @@ def _places(
                 places[axis, k * count + point] = (
                     centres[axis, box] + within[axis, point] - 0.5
                 ) * sides[axis]
-    return places
+    return unproject(places, centre, spherical)
 
 
 @jit
-def _boxes(
+def boxes_at(
     offsets: np.ndarray, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
 ) -> np.ndarray:
     boxes = np.zeros((len(offsets), offsets.shape[2]), np.int32)
@@ -286,7 +334,7 @@ def _boxes(
     return boxes
 
 
-@jit
+@helper
 def _near(
     offsets: np.ndarray, distance: float, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
 ) -> np.ndarray:
@@ -311,7 +359,10 @@ def _near(
                     if ((j - at[1]) * steps[1]) ** 2 <= rest:
                         column = j if 0 <= j < counts[1] else j % counts[1]
                         found[(row + column) * counts[2] + layer] = True
-    return np.flatnonzero(found)
+    boxes, count = np.empty(len(found), np.int64), 0
+    for box in range(len(found)):
+        boxes[count], count = box, count + found[box]
+    return boxes[:count]
 
 
 @jit

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import helper, jit
 from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.patch import Patch, follow
-from cohsets._operators.legs import Legs, pull, push_forward
+from cohsets._geometry.patch import Patch, boxes_at, follow, project
+from cohsets._operators.transitions import Transitions, pull, push_forward
 
 _GUIDES = 24  # test points that tell where the patch goes
 
@@ -23,12 +23,12 @@ _GUIDES = 24  # test points that tell where the patch goes
 @dataclass(frozen=True, eq=False)
 class LocalOperator:
     patch: Patch
-    legs: Legs
+    transitions: Transitions
     chained: bool
     seeds: np.ndarray
     masses: np.ndarray
-    """By time and box, the fluid that the legs carry there; each box of it starts with 1."""
-    calm: np.ndarray
+    """By time and box, the fluid that the transitions carry there; each box of it starts with 1."""
+    inverse_stretch: np.ndarray
     """By box, one over the most that its test points are spread; 1 in rigid motion."""
     exposed: np.ndarray
     """By box, the share of the test points in and around it that leave the data."""
@@ -45,30 +45,58 @@ def local_operator(
     domain, chained = patch.domain, bool(flow_map.steps)
     paths = flow_map(patch.points(seeds, within))
     reach = 2 * domain.ball_radius(len(inner) * patch.box_measure)
-    centres = follow(_guides(paths, seeds, inner), reach, domain.periods, domain.spherical)
-    centres[0] = patch.centres[0]
-    patch = Patch(domain, centres, patch.sides, patch.shape)
-    offsets = patch.offsets(paths)
-    visits = patch.boxes(offsets)
+    boxes = patch.sides, patch.lattice.shape, patch.wraps
+    centres, visits, inverse_stretch, exposed, means = _followed(
+        paths, seeds, inner, patch.centres[0], reach, domain.periods, domain.spherical, *boxes
+    )
+    patch = patch.moving(centres)
     if flow_map.steps:  # an expanding map parts a box's points at once, so its steps are chained
-        boxes = np.arange(patch.size)
+        every = np.arange(patch.size)
         ends = [
-            patch.offsets(step(patch.points(boxes, within, time))[1:], time + 1)
+            patch.offsets(step(patch.points(every, within, time))[1:], time + 1)
             for time, step in enumerate(flow_map.steps)
         ]
-        legs = Legs.counted(boxes, patch.boxes(np.concatenate(ends)), chained=True)
+        transitions = Transitions.counted(every, patch.boxes(np.concatenate(ends)), chained=True)
     else:
-        legs = Legs.counted(seeds, visits[1:], chained=False)
-    mass = np.full(patch.size, float(chained))  # a map's legs carry all the patch's fluid
+        transitions = Transitions.counted(seeds, visits[1:], chained=False)
+    mass = np.full(patch.size, float(chained))  # a map's transitions carry all the patch's fluid
     mass[seeds] = 1
-    periods = domain.periods * (not domain.spherical)
-    calm, exposed, means = _deformation(offsets, seeds, periods, np.array(patch.shape))
     return LocalOperator(
-        patch, legs, chained, seeds, push_forward(legs, mass), calm, exposed, means, visits
+        patch,
+        transitions,
+        chained,
+        seeds,
+        push_forward(transitions, mass),
+        inverse_stretch,
+        exposed,
+        means,
+        visits,
     )
 
 
 @jit
+def _followed(
+    paths: np.ndarray,
+    seeds: np.ndarray,
+    inner: np.ndarray,
+    start: np.ndarray,
+    reach: float,
+    periods: np.ndarray,
+    spherical: bool,
+    sides: np.ndarray,
+    shape: np.ndarray,
+    wraps: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The patch's centres, and the operator's `visits`, `inverse_stretch`, `exposed` and `means`."""
+    centres = follow(_guides(paths, seeds, inner), reach, periods, spherical)
+    for axis in range(len(start)):
+        centres[0, axis] = start[axis]
+    offsets = project(paths, centres, periods, spherical)
+    inverse_stretch, exposed, means = _deformation(offsets, seeds, periods, not spherical, shape)
+    return centres, boxes_at(offsets, sides, shape, wraps), inverse_stretch, exposed, means
+
+
+@helper
 def _guides(paths: np.ndarray, seeds: np.ndarray, inner: np.ndarray) -> np.ndarray:
     times, ndim, points = paths.shape
     guides, count, seed = np.empty((times, ndim, _GUIDES)), points // len(seeds), 0
@@ -81,22 +109,24 @@ def _guides(paths: np.ndarray, seeds: np.ndarray, inner: np.ndarray) -> np.ndarr
     return guides
 
 
-@jit
+@helper
 def _deformation(
-    offsets: np.ndarray, seeds: np.ndarray, periods: np.ndarray, shape: np.ndarray
+    offsets: np.ndarray, seeds: np.ndarray, periods: np.ndarray, flat: bool, shape: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The operator's `calm`, `exposed` and `means`."""
     (times, ndim, points), size = offsets.shape, 1
     for length in shape:
         size *= length
-    count, calm, lost = points // len(seeds), np.ones(size), np.zeros(size)
+    count, inverse_stretch, lost = points // len(seeds), np.ones(size), np.zeros(size)
     means = np.empty((times, ndim, len(seeds)))
     for seed, box in enumerate(seeds):
         start, most, present = 0.0, 0.0, 0
         for time in range(times):
             spread = 0.0
             for axis in range(ndim):
-                x, period = offsets[time, axis, seed * count : (seed + 1) * count], periods[axis]
+                x, period = (
+                    offsets[time, axis, seed * count : (seed + 1) * count],
+                    periods[axis] * flat,
+                )
                 total, squares, present, first = 0.0, 0.0, 0, np.nan
                 for value in x:
                     if not np.isnan(value):
@@ -111,9 +141,9 @@ def _deformation(
             start, most = start if time else spread, max(most, spread)
         lost[box] = 1 - present / count
         if start > 1e-12 * most:
-            calm[box] = np.sqrt(start / most)
+            inverse_stretch[box] = np.sqrt(start / most)
     diffuse(lost, np.empty(size), shape, 1 / 3)
-    return calm, lost, means
+    return inverse_stretch, lost, means
 
 
 def leading_function(
@@ -121,9 +151,9 @@ def leading_function(
 ) -> np.ndarray:
     """The function by box at every time, with its maximum at 1, by Lanczos's method from the
     boxes `guess`. Each box counts as holding at least `filled` of fluid."""
-    shape = np.array(operator.patch.shape)
+    shape = operator.patch.lattice.shape
     settings = float(diffusion), filled, iterations
-    return _leading(operator.legs, operator.masses, operator.seeds, guess, shape, *settings)
+    return _leading(operator.transitions, operator.masses, operator.seeds, guess, shape, *settings)
 
 
 @jit
@@ -147,7 +177,7 @@ def diffuse(values: np.ndarray, spare: np.ndarray, shape: np.ndarray, share: flo
         values[box] = spare[box]
 
 
-@jit
+@helper
 def _dilution(masses: np.ndarray, shape: np.ndarray, diffusion: float, filled: float) -> np.ndarray:
     """One over the fluid in each box. Where little of the seeds' fluid arrives, other fluid
     fills the box; without it a stray filament would count as coherent as the middle."""
@@ -159,13 +189,17 @@ def _dilution(masses: np.ndarray, shape: np.ndarray, diffusion: float, filled: f
     return dilution
 
 
-@jit
+@helper
 def _carried(
-    legs: Legs, function: np.ndarray, dilution: np.ndarray, shape: np.ndarray, diffusion: float
+    transitions: Transitions,
+    function: np.ndarray,
+    dilution: np.ndarray,
+    shape: np.ndarray,
+    diffusion: float,
 ) -> np.ndarray:
     start, spare = function.copy(), np.empty(len(function))
     diffuse(start, spare, shape, diffusion)
-    carried = push_forward(legs, start)
+    carried = push_forward(transitions, start)
     for time in range(1, len(carried)):
         row = carried[time]
         diffuse(row, spare, shape, diffusion)
@@ -176,7 +210,7 @@ def _carried(
 
 @jit
 def _leading(
-    legs: Legs,
+    transitions: Transitions,
     masses: np.ndarray,
     seeds: np.ndarray,
     guess: np.ndarray,
@@ -187,7 +221,7 @@ def _leading(
 ) -> np.ndarray:
     size, count, dilution = (
         masses.shape[1],
-        len(legs.origins),
+        len(transitions.origins),
         _dilution(masses, shape, diffusion, filled),
     )
     basis, diagonal, links = (
@@ -207,12 +241,12 @@ def _leading(
         now, links[steps] = basis[steps], length if steps else 0.0
         for k, box in enumerate(seeds):
             whole[box] = now[k] = vector[k] / length
-        functions = _carried(legs, whole, dilution, shape, diffusion)
+        functions = _carried(transitions, whole, dilution, shape, diffusion)
         functions[0].fill(0)
         for time in range(1, count + 1):
             diffuse(functions[time], spare, shape, diffusion)
-        for leg in range(count - 1, -1, -1):
-            pull(legs, leg, functions[leg + 1], functions[legs.origins[leg]])
+        for matrix in range(count - 1, -1, -1):
+            pull(transitions, matrix, functions[matrix + 1], functions[transitions.origins[matrix]])
         diffuse(functions[0], spare, shape, diffusion)
         for k, box in enumerate(seeds):
             vector[k] = functions[0, box] / count
@@ -231,10 +265,10 @@ def _leading(
         peak = max(peak, float(whole[box]))
     for box in seeds:
         whole[box] /= peak
-    return _carried(legs, whole, dilution, shape, diffusion)
+    return _carried(transitions, whole, dilution, shape, diffusion)
 
 
-@jit
+@helper
 def _top_eigenvector(diagonal: np.ndarray, links: np.ndarray) -> np.ndarray:
     """Of a tridiagonal matrix with its spectrum in [0, 1], where `links[k] >= 0` joins k to k - 1.
 
@@ -258,7 +292,7 @@ def _top_eigenvector(diagonal: np.ndarray, links: np.ndarray) -> np.ndarray:
     return vector
 
 
-@jit
+@helper
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -3,8 +3,8 @@
 # Propose
 NODES_PER_CELL = 3.0
 """The lattice of proposals is this much finer than the data, whose least eddy is a cell wide."""
-LEAST_CALM = 0.16
-"""A peak of one over the mean squared stretching must reach this: a set's middle hardly deforms."""
+MOST_STRETCH = 6.25
+"""The mean squared stretching at a proposal's centre, at most: a set's middle hardly deforms."""
 LEAST_CONTRAST = 1.5
 """With less stretching than this around it, a patch is calm fluid and is not proposed."""
 SURVEY_BOXES = 1500.0
@@ -13,26 +13,28 @@ SURVEY_MODES = 12.0
 """Singular vectors that SEBA unmixes in the survey; few sets are that large."""
 
 # Resolve
-ROUGH_BOXES = 5.0
-"""Boxes along a set's radius while its place and size settle: the fewest that show a shape."""
 BOXES_PER_RADIUS = 8.0
-"""The fewest for its figures. A perfect vortex then has a coherence of 0.96."""
+"""The fewest boxes along a set's radius. A perfect vortex then has a coherence of 0.96."""
 MOST_BOXES_PER_RADIUS = 24.0
 """A larger set has boxes as fine as the lattice, up to this many, so that filaments show."""
+COARSENING = 1.6
+"""Boxes are this much wider while a set's place and size settle: five still show a shape."""
 MARGIN = 0.35
 """Radii of fluid seeded around a set: room to grow, without taking in the next eddy."""
-SETTLED = 0.15
-"""A set has settled when its radius and centre move by less than this share of the radius."""
-HOPELESS = 0.8
-"""A candidate that attains less of the default criteria is not resolved further."""
+SETTLED = 0.3
+"""A set has settled when its radius and centre move by less than this share of the margin."""
+NARROW_MISS = 0.08
+"""A set that misses the criteria by less is tried further, listed, and kept in its track."""
 FILLED = 0.5
 """A box counts as holding at least this much fluid, so that a stray filament is diluted."""
 SHAPE_WEIGHT = 0.5
 """The power of compactness in the score. At 0 sets grow until they just meet the criteria."""
+SMOOTHING = 0.09
+"""Radii over which the score is smoothed, so that the steps of boxes do not choose a size."""
 
 # Certify
-ROUNDNESS = 0.8
-"""What a core keeps, by definition. An ellipse of 3.1 to 1 has this."""
+LENGTHENING = 0.25
+"""A core stays no more than this much longer than a circle, which is a roundness of 0.8."""
 MESH_PER_RADIUS = 10.0
 """Finite elements along a set's radius; finer ones enlarge cores by a few per cent."""
 MOST_STRAIN = 200.0
@@ -45,8 +47,6 @@ LINKED = 0.4
 """Two sets at different times are linked if this share of either one's fluid is the other's."""
 INERTIA = 6.0
 """A tracked set's merit falls by this times its change of log area, squared: 5% for a tenth."""
-TOLERATED = 0.92
-"""A tracked set need attain only this much of the criteria, so that it does not flicker."""
 
 
 def table() -> dict[str, float]:

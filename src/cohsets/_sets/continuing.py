@@ -54,7 +54,7 @@ def select_continuing(
     for j, k, share in overlaps(clouds, candidates, time):
         growth = candidates[k].measure[time] / sizes[j]
         kin.append(_Kinship(j, k, share, growth, np.minimum(share, share / growth)))
-    heirs, linked, shortfall = _heirs(kin, fresh), constants.LINKED, 1 - constants.TOLERATED
+    heirs, linked, shortfall = _heirs(kin, fresh), constants.LINKED, constants.NARROW_MISS
     lasting = {
         each.known
         for each in kin

@@ -7,9 +7,10 @@ import numpy as np
 from cohsets._compile.scalar import jit
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import from_offsets, to_offsets
+from cohsets._geometry.patch import from_offsets, project
 
-_CONTROLS, _CONTROL_POINTS = 8, 32
+_CONTROLS, _BALL_POINTS = 8, 32
+CONTROL_POINTS = _CONTROLS * _BALL_POINTS
 
 
 @functools.lru_cache(maxsize=8)
@@ -22,9 +23,9 @@ def _balls(ndim: int, seed: int) -> np.ndarray:
         radii = (inner**ndim + shares * (outer**ndim - inner**ndim)) ** (1 / ndim)
         return np.asarray(ways * radii / np.linalg.norm(ways, axis=0))
 
-    halves = np.hstack([shell(_CONTROL_POINTS // 2, 0, 1) for _ in range(_CONTROLS)])
+    halves = np.hstack([shell(_BALL_POINTS // 2, 0, 1) for _ in range(_CONTROLS)])
     balls = np.stack([halves, -halves], axis=2).reshape(ndim, -1)  # so that each is centred
-    return balls + shell(_CONTROLS, 1, 2).repeat(_CONTROL_POINTS, axis=1)
+    return balls + shell(_CONTROLS, 1, 2).repeat(_BALL_POINTS, axis=1)
 
 
 def control(
@@ -32,26 +33,30 @@ def control(
 ) -> np.ndarray:
     """By time, the share of the balls' points that are within `radius` of their own ball's mean."""
     paths = flow_map(from_offsets(domain, radius * _balls(domain.ndim, seed), centre))
-    balls = paths.reshape(*paths.shape[:2], _CONTROLS, -1).swapaxes(1, 2)
-    balls = balls.reshape(-1, domain.ndim, _CONTROL_POINTS)
-    present = np.isfinite(balls[:, 0]).argmax(axis=1)
-    offsets = to_offsets(domain, balls, balls[np.arange(len(balls)), :, present])
-    near = _near_their_mean(offsets, radius).reshape(len(paths), -1).sum(axis=1)
-    return np.asarray(np.minimum(near / near[0], 1) if near[0] else near * np.nan)
+    return _kept(paths, float(radius), domain.periods, domain.spherical)
 
 
 @jit
-def _near_their_mean(offsets: np.ndarray, radius: float) -> np.ndarray:
-    near = np.zeros(len(offsets))
-    for ball in range(len(offsets)):
-        squares = np.zeros(offsets.shape[2])
-        for along in offsets[ball]:
-            total, present = 0.0, 0
-            for x in along:
-                if not np.isnan(x):
-                    total, present = total + x, present + 1
-            for point, x in enumerate(along):
-                squares[point] += (x - total / max(present, 1)) ** 2
-        for square in squares:
-            near[ball] += square <= radius**2
+def _kept(paths: np.ndarray, radius: float, periods: np.ndarray, spherical: bool) -> np.ndarray:
+    times, ndim = paths.shape[:2]
+    near, squares = np.zeros(times), np.empty(_BALL_POINTS)
+    ball, origin = np.empty((1, ndim, _BALL_POINTS)), np.empty((1, ndim))
+    for time in range(times):
+        for first in range(0, paths.shape[2], _BALL_POINTS):
+            for point in range(_BALL_POINTS - 1, -1, -1):
+                squares[point] = 0
+                for axis in range(ndim):
+                    ball[0, axis, point] = x = paths[time, axis, first + point]
+                    origin[0, axis] = origin[0, axis] if np.isnan(x) else x
+            for along in project(ball, origin, periods, spherical)[0]:
+                total, present = 0.0, 0
+                for x in along:
+                    if not np.isnan(x):
+                        total, present = total + x, present + 1
+                for point, x in enumerate(along):
+                    squares[point] += (x - total / max(present, 1)) ** 2
+            for square in squares:
+                near[time] += square <= radius**2
+    for time in range(times - 1, -1, -1):
+        near[time] = min(near[time] / near[0], 1.0) if near[0] else np.nan
     return near

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohsets._compile.scalar import jit
+from cohsets._sets.sweep import best_level
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,15 @@ class Criteria:
     def attainment(self, figures: np.ndarray) -> np.ndarray:
         """By level: 1 if the figures (a row for each criterion) meet all, and less the more they
         miss."""
-        least = float(self.coherence), float(self.compactness), float(self.contrast)
-        return _attainment(figures, *least)
+        return _attainment(figures, self.least)
+
+    @property
+    def least(self) -> tuple[float, float, float]:
+        return float(self.coherence), float(self.compactness), float(self.contrast)
+
+    def threshold(self, score: np.ndarray, figures: np.ndarray) -> tuple[int, float]:
+        """The best level that meets them, or if none does the nearest; and its attainment."""
+        return _threshold(score, figures, self.least)
 
     def missed(self, figures: np.ndarray) -> list[str]:
         """Such as "compactness 0.83 < 0.85", with digits enough to show the miss."""
@@ -42,12 +50,24 @@ STANDARD = Criteria()
 
 
 @jit
-def _attainment(
-    figures: np.ndarray, coherence: float, compactness: float, contrast: float
-) -> np.ndarray:
+def _attainment(figures: np.ndarray, criteria: tuple[float, float, float]) -> np.ndarray:
     result = np.ones(figures.shape[1])
-    for row, least in enumerate((coherence, compactness, contrast)):
+    for row, least in enumerate(criteria):
         for level in range(len(result)):
             if figures[row, level] < least:
                 result[level] *= figures[row, level] / least
     return result
+
+
+@jit
+def _threshold(
+    score: np.ndarray, figures: np.ndarray, criteria: tuple[float, float, float]
+) -> tuple[int, float]:
+    attained = _attainment(figures, criteria)
+    merits, allowed, passes = score.copy(), np.empty(len(score), np.bool_), False
+    for share in attained:
+        passes |= share >= 1
+    for level, share in enumerate(attained):
+        merits[level], allowed[level] = merits[level] * share**2, share >= passes
+    level = best_level(merits, allowed)
+    return level, attained[level]

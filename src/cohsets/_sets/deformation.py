@@ -6,10 +6,10 @@ edge just as much as the whole. An eddy's edge is stretched and the whole is not
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import helper
 
 
-@jit
+@helper
 def whole_stretch(
     levels: np.ndarray, seeds: np.ndarray, means: np.ndarray, count: int
 ) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from cohsets._compile.scalar import jit
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.patch import from_offsets, interpolate, project
+from cohsets._geometry.patch import interpolate, project, unproject
 from cohsets._operators.local import diffuse
 from cohsets._sets.candidate import Candidate
 
@@ -20,7 +21,7 @@ _SMOOTHING = 0.2  # a box's share to each neighbour; it takes out the noise of c
 
 def signed_function(candidate: Candidate, level: int, time: int) -> np.ndarray:
     """By box, the function less its threshold, smoothed: positive in as many boxes as the set."""
-    shape = np.array(candidate.patch.shape)
+    shape = candidate.patch.lattice.shape
     return _signed(candidate.functions[time], candidate.levels[time], level, shape)
 
 
@@ -33,7 +34,8 @@ def _signed(values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarra
     for box, value in enumerate(values):  # another peak, which the set does not reach, is cut off
         signed[box] = value - lowest if levels[box] <= level else -abs(value - lowest)
     if not count:
-        return np.full(len(values), -1.0)
+        signed.fill(-1)
+        return signed
     diffuse(signed, np.empty(len(values)), shape, _SMOOTHING)
     below, above = -1.0 - lowest, 1.0 + lowest
     for box in range(len(values)):
@@ -50,13 +52,18 @@ def _signed(values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarra
     return signed
 
 
-def contours(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> contourpy.ContourGenerator:
-    """Of values with x first. ContourPy's own factory takes longer over its checks than the
-    contouring of a small field does."""
-    shape = len(y), len(x)
+@functools.lru_cache(maxsize=256)
+def _indices(shape: tuple[int, ...]) -> np.ndarray:
+    return np.indices(shape[::-1], float)
+
+
+def contours(values: np.ndarray) -> contourpy.ContourGenerator:
+    """Of values with x first, in units of their indices. ContourPy's own factory takes longer over
+    its checks than the contouring of a small field does."""
+    y, x = _indices(values.shape)
     return contourpy.SerialContourGenerator(
-        np.broadcast_to(x, shape),
-        np.broadcast_to(y[:, None], shape),
+        x,
+        y,
         values.T,
         None,  # type: ignore[arg-type]
         corner_mask=False,
@@ -70,24 +77,41 @@ def contours(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> contourpy.Cont
 def outline(candidate: Candidate, signed: np.ndarray, time: int) -> tuple[list[np.ndarray], float]:
     """Rings (vertices, 2) with the set on their left, and the area that they hold."""
     patch, domain = candidate.patch, candidate.patch.domain
-    field, axes = signed.reshape(patch.shape), []
-    for axis, (count, side) in enumerate(zip(patch.shape, patch.sides.tolist(), strict=True)):
-        first = 0
+    field, corner = signed.reshape(patch.shape), patch.lattice.centres[:, 0].copy()
+    for axis in (0, 1):
         if patch.wraps[axis]:  # cut where the set is thinnest, and end exactly a period later
             first = int((field > 0).sum(axis=1 - axis).argmin())
-            field = field.take(np.arange(first, first + count + 1), axis, mode="wrap")
-        axes.append(side * (np.arange(field.shape[axis]) + (first + (1 - count) / 2)))
-    filled: Any = contours(axes[0], axes[1], field).filled(0, math.inf)
+            field = field.take(np.arange(patch.shape[axis] + 1) + first, axis, mode="wrap")
+            corner[axis] += first
+    filled: Any = contours(field).filled(0, math.inf)
     (points,), (ends,) = filled
     if points is None or ends is None:
         return [], 0.0
-    x, y = points.T
-    twice = x[:-1] * y[1:] - x[1:] * y[:-1]
-    twice[ends[1:-1] - 1] = 0  # from the end of one ring to the start of the next
-    places = from_offsets(domain, points.T, patch.centres[time])
-    rings = [places[:, start : end - 1] for start, end in itertools.pairwise(ends.tolist())]
-    periods = domain.periods * domain.spherical
-    return [continuous(ring, periods) for ring in rings], float(twice.sum() / 2)
+    chart = patch.sides, patch.centres[time], domain.spherical
+    places, area = _placed(points, ends, corner, *chart)
+    return [places[start : end - 1] for start, end in itertools.pairwise(ends.tolist())], area
+
+
+@jit
+def _placed(
+    points: np.ndarray,
+    ends: np.ndarray,
+    corner: np.ndarray,
+    sides: np.ndarray,
+    centre: np.ndarray,
+    spherical: bool,
+) -> tuple[np.ndarray, float]:
+    """The positions of closed rings that `contours` gave, and the area that they hold."""
+    offsets, area = np.empty((2, len(points))), 0.0
+    for k in range(len(points)):
+        for axis in range(2):
+            offsets[axis, k] = (points[k, axis] + corner[axis]) * sides[axis]
+    for ring in range(len(ends) - 1):
+        for k in range(int(ends[ring]), int(ends[ring + 1]) - 1):
+            area += (offsets[0, k] * offsets[1, k + 1] - offsets[0, k + 1] * offsets[1, k]) / 2
+    periods = np.zeros(2)
+    periods[0] = 360.0 * spherical
+    return continuous(unproject(offsets, centre, spherical), periods), area
 
 
 @jit
@@ -105,7 +129,7 @@ def covered_boxes(grid: Grid, candidate: Candidate, signed: np.ndarray, time: in
     """Those of a grid whose centres are inside the set; a joined box may come more than once."""
     domain, patch = grid.domain, candidate.patch
     raster = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
-    boxes = patch.centres[time : time + 1], patch.sides, np.array(patch.shape), patch.wraps
+    boxes = patch.centres[time : time + 1], patch.sides, patch.lattice.shape, patch.wraps
     cells = _covered(signed, patch.lattice.centres, *boxes, *raster, domain.periods, domain.unit)
     return grid.box_of_cell[cells]
 

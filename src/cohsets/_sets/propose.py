@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import helper, jit
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import embedded
 from cohsets._sets import constants
@@ -35,26 +35,26 @@ class Proposal:
         return cls(np.array(centre, float)[:, None], radius, radius, np.array(centre, float))
 
 
-def calm_balls(
+def low_stretch_balls(
     domain: Domain, paths: np.ndarray, shape: tuple[int, ...], wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes that hardly deform, amid fluid that stays with them and is sheared; calmest first.
+    """Nodes that hardly deform, amid fluid that stays with them and is sheared; least stretched first.
 
     `paths` (times, axes, nodes) are those of a lattice of this shape, and `wanted` says which
     nodes may be chosen. Returns the nodes, and the radius in nodes of the ball around each.
     """
     places = embedded(domain, paths)
     counts = np.array(shape)
-    calm, least = _calm(places, counts, 0, 1)
-    calm, wide = (
+    inverse, least = _inverse_stretch(places, counts, 0, 1)
+    inverse, wide = (
         ndimage.gaussian_filter(values.reshape(shape), 1.0, mode="nearest")
-        for values in (calm, _calm(places, counts, _WIDE, _WIDE)[0])
+        for values in (inverse, _inverse_stretch(places, counts, _WIDE, _WIDE)[0])
     )
-    peaks = _peaks(calm, 3, constants.LEAST_CALM, wanted)
+    peaks = _peaks(inverse, 3, 1 / constants.MOST_STRETCH, wanted)
     radii = _radii(places, least, counts, peaks, *_shells(len(shape)), constants.LEAST_CONTRAST)
     # A strong eddy may be sheared right to its centre, and yet keep its width. The largest ball
     # of fluid that does so is its inner part.
-    depth = ndimage.distance_transform_edt(np.pad(wide > 1.5 * constants.LEAST_CALM, 1))
+    depth = ndimage.distance_transform_edt(np.pad(wide > 1 / constants.MOST_STRETCH, 1))
     depth = ndimage.uniform_filter(depth[(slice(1, -1),) * len(shape)], 3)
     middles = _peaks(depth, 2 * _WIDE + 1, _WIDE, wanted & (depth.ravel() < REACH))
     return (
@@ -79,7 +79,7 @@ def _shells(ndim: int) -> tuple[np.ndarray, np.ndarray]:
     return offsets[order], np.searchsorted(distance[order], np.arange(REACH + 1), "right")
 
 
-@jit
+@helper
 def _square(places: np.ndarray, a: int, b: int, time: int) -> float:
     total = 0.0
     for axis in range(places.shape[2]):
@@ -88,13 +88,13 @@ def _square(places: np.ndarray, a: int, b: int, time: int) -> float:
 
 
 @jit
-def _calm(
+def _inverse_stretch(
     places: np.ndarray, shape: np.ndarray, behind: int, ahead: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """One over the mean squared stretching, and one over the most stretching at any time, of the
     segments along each axis from `behind` a node to `ahead` of it. Both are 0 where lost."""
     count, times = places.shape[:2]
-    calm, least, starts, ends = np.zeros(count), np.zeros(count), shape.copy(), shape.copy()
+    inverse, least, starts, ends = np.zeros(count), np.zeros(count), shape.copy(), shape.copy()
     for node in range(count):
         first, mean, most, stride = 0.0, 0.0, 0.0, count
         for axis, size in enumerate(shape):
@@ -111,14 +111,14 @@ def _calm(
             first = first if time else square
             mean, most = mean + square / times, max(most, square)
         if mean > 0 and first > 0:
-            calm[node], least[node] = first / mean, np.sqrt(first / most)
-    return calm, least
+            inverse[node], least[node] = first / mean, np.sqrt(first / most)
+    return inverse, least
 
 
 @jit
 def _radii(
     places: np.ndarray,
-    calm: np.ndarray,
+    inverse: np.ndarray,
     shape: np.ndarray,
     peaks: np.ndarray,
     offsets: np.ndarray,
@@ -143,7 +143,7 @@ def _radii(
                     node = node * shape[axis] + index if inside else -1
                 if node < 0:
                     continue
-                present, edge, furthest = present + 1, edge + calm[node], 0.0
+                present, edge, furthest = present + 1, edge + inverse[node], 0.0
                 for time in range(places.shape[1]):
                     square = _square(places, peak, node, time)
                     furthest = max(furthest, square) if square >= 0 else np.inf
@@ -156,9 +156,7 @@ def _radii(
             total += staying[shell]
             share = total / ends[shell]
             sheared = 1 - least_contrast * edge / max(present, 1)
-            merit = shell * share**2.5 * np.sqrt(max(sheared, 0))
-            if shell > 1 and merit > best and share > 0.25:
+            merit = shell * share**2 * np.sqrt(max(sheared, 0))
+            if shell > 1 and merit > best:
                 best, radii[number] = merit, (shell + 0.5) * share ** (1 / ndim)
-            if share < 0.1:
-                break
     return radii

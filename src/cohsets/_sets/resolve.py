@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,17 +16,14 @@ from cohsets._operators.local import leading_function, local_operator
 from cohsets._runtime.threads import cached_property, thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
-from cohsets._sets.control import control
+from cohsets._sets.control import CONTROL_POINTS, control
 from cohsets._sets.criteria import STANDARD
 from cohsets._sets.levels import level_sets
-from cohsets._sets.propose import REACH, Proposal
+from cohsets._sets.propose import Proposal
 from cohsets._sets.stepping import FlowMaps
 
-_MOST_ROUNDS = 8  # enough for a ball to grow eightfold
-_FINE_ROUNDS = 2
-_LEAST_LOSS = 0.01  # the boxes on an edge lose this much, and noise must not make it less
-_ROUGH_LEGS = 3
-_CLOSE = 0.98  # of the criteria: a sketch that attains less seldom passes on fine boxes
+_MOST_ROUNDS = 8  # enough for a ball to grow eightfold in radius
+_COARSE_INTERVALS = 3  # between the times that are looked at on coarse boxes
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +43,11 @@ class Resolver:
     def resolved(self, proposals: Sequence[Proposal]) -> list[Candidate]:
         """The distinct candidates that these come to. Those that fall short stay sketches."""
         steps = dict(zip(proposals, self.maps.steps_for(proposals).tolist(), strict=True))
-        found = self._in_waves(proposals, lambda each: self._settle(each, steps[each]))
+        found = self._in_waves(proposals, lambda each: self._sketch(each, steps[each]))
         sketches = _distinct([each for each in found if each.radius(each.best) >= self.spacing])
 
-        def promising(sketch: Candidate) -> bool:  # rough boxes say less of a large set
-            large = sketch.radius(sketch.best) > REACH * self.spacing
-            return sketch.standing >= (constants.TOLERATED if large else _CLOSE)
+        def promising(sketch: Candidate) -> bool:
+            return sketch.standing >= 1 - constants.NARROW_MISS
 
         origins = {each.as_proposal(each.best): each for each in sketches if promising(each)}
         fine = self._in_waves(list(origins), lambda each: self.refine(origins[each]))
@@ -72,45 +69,49 @@ class Resolver:
             for each in filter(None, thread_map(work, [proposals[k] for k in wave.tolist()])):
                 found.append(each)
                 if each.standing >= 1 and waiting.any():
-                    inside = each.levels_at(centres.T.copy(), 0) < each.best * 2 // 3
-                    waiting &= ~inside | (radii > (1 + constants.SETTLED) * each.radius(each.best))
+                    radius = each.radius(each.best)
+                    inner = each.level_of((1 - constants.MARGIN) * radius)
+                    inside = each.levels_at(centres.T, 0) <= inner
+                    waiting &= ~inside | (radii > (1 + constants.MARGIN / 2) * radius)
         return found
 
-    def _settle(self, proposal: Proposal, step: float) -> Candidate | None:
-        """Re-centre and resize until the set stays as it is, or comes to nothing."""
-        (times, judged, within), best = self._rough, None
+    def _sketch(self, proposal: Proposal, step: float) -> Candidate | None:
+        times, judged, within = self._coarse
         flow_map = self.maps.at(step, times)
-        for _ in range(_MOST_ROUNDS):
-            side = _side(proposal, constants.ROUGH_BOXES)
-            candidate = self._solved(proposal, flow_map, step, side, within, judged)
-            if candidate is None or (best is not None and candidate.standing < best.standing):
-                break  # it has vanished, or grown into its neighbours
-            best = candidate
-            if candidate.standing < constants.HOPELESS:
-                break
-            earlier, proposal = proposal, candidate.as_proposal(candidate.best)
-            if _settled(candidate, earlier, proposal) or proposal.radius < self.spacing:
-                break
-        if best and best.standing >= constants.TOLERATED:
-            # Boxes half way to the final ones undo most large patches, at a tenth of the cost.
-            proposal, rough = best.as_proposal(best.best), best.patch.sides.max()
-            if (fine := self._fine_side(proposal)) < rough / 2:
-                side = math.sqrt(rough * fine)
-                best = self._solved(proposal, flow_map, step, side, within, judged)
-                best = best and _against_control(best, flow_map)
+
+        def solved(proposal: Proposal) -> Candidate | None:
+            side = constants.COARSENING * self._fine_side(proposal)
+            return self._solved(proposal, flow_map, step, side, within, judged)
+
+        best = self._settle(proposal, solved)
         return best and best.sketch()
 
     def refine(self, sketch: Candidate) -> Candidate | None:
-        """On fine boxes, and again while that moves it and does it no harm."""
-        best, earlier = None, sketch.as_proposal(sketch.best)
-        for _ in range(_FINE_ROUNDS):
-            candidate = self.resolve(earlier, float(sketch.step))
-            if candidate is None or (best is not None and candidate.standing < best.standing):
+        """The same set, settled on fine boxes."""
+        solved = functools.partial(self.resolve, step=float(sketch.step))
+        return self._settle(sketch.as_proposal(sketch.best), solved)
+
+    def _settle(
+        self, proposal: Proposal, solved: Callable[[Proposal], Candidate | None]
+    ) -> Candidate | None:
+        """Re-centre and resize while that moves the set and does it no harm."""
+        best, hopeful, smaller = None, 1 - constants.NARROW_MISS, 1 - constants.MARGIN / 2
+        for _ in range(_MOST_ROUNDS):
+            if (candidate := solved(proposal)) is None:
                 break
-            best, proposal = candidate, candidate.as_proposal(candidate.best)
-            if best.standing < constants.TOLERATED or _settled(best, earlier, proposal):
+            best = max(candidate, best or candidate, key=lambda each: each.standing)
+            if candidate.standing < hopeful:
                 break
-            earlier = proposal
+            earlier, proposal = proposal, candidate.as_proposal(candidate.best)
+            if best is not candidate or _settled(candidate, earlier, proposal):
+                contrast = candidate.figures[2, candidate.best]
+                if best.standing >= 1 or smaller * contrast < STANDARD.contrast:
+                    break
+                # It stands out with room to spare, but frays: stirred fluid is among its seeds.
+                radius = smaller * min(earlier.radius, proposal.radius)
+                proposal = candidate.as_proposal(candidate.level_of(radius))
+            if proposal.radius < self.spacing:
+                break
         return best
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
@@ -124,11 +125,11 @@ class Resolver:
         return max(side, _side(proposal, constants.MOST_BOXES_PER_RADIUS))
 
     @cached_property
-    def _rough(self) -> tuple[np.ndarray, slice, np.ndarray]:
+    def _coarse(self) -> tuple[np.ndarray, slice, np.ndarray]:
         """Fewer times, those of them that are judged, and fewer test points."""
         times, (ndim, count), dynamics = self.maps.times, self.within.shape, self.maps.dynamics
         first, last = self.judged.start, self.judged.stop - 1
-        spread = np.linspace(first, last, _ROUGH_LEGS + 1).round().astype(int)
+        spread = np.linspace(first, last, _COARSE_INTERVALS + 1).round().astype(int)
         kept = range(len(times)) if dynamics.discrete else sorted({0, *spread, len(times) - 1})
         side = max(round(count ** (1 / ndim)) // 2, 2)
         within = (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
@@ -150,9 +151,10 @@ class Resolver:
         offsets = to_offsets(dynamics.domain, proposal.points[None], proposal.centre[None])[0]
         margin = proposal.reach + max(constants.MARGIN * radius, side)
         # A set that is compact enough reaches about two radii from its centre at later times.
-        reach = [max(far + margin, 2 * radius) for far in np.abs(offsets).max(axis=1).tolist()]
-        patch = Patch.around(dynamics.domain, proposal.centre, reach, side)
-        seeds, inner = patch.near(offsets, margin), patch.near(offsets, max(proposal.reach, side))
+        distances = margin, max(proposal.reach, side)
+        patch, seeds, inner = Patch.around(
+            dynamics.domain, proposal.centre, offsets, side, distances, least_reach=2 * radius
+        )
         operator = local_operator(flow_map, patch, seeds, inner, within)
         iterations = math.ceil(1.5 * radius / side) + 2  # each spreads a function by a box or two
         functions = leading_function(operator, inner, self.diffusion, constants.FILLED, iterations)
@@ -161,7 +163,8 @@ class Resolver:
 
 def _settled(candidate: Candidate, before: Proposal, after: Proposal) -> bool:
     shift = candidate.patch.offsets(after.centre[None, :, None]).ravel() * ~candidate.patch.wraps
-    return math.hypot(after.radius - before.radius, *shift) < constants.SETTLED * after.radius
+    moved = math.hypot(after.radius - before.radius, *shift)
+    return moved < constants.SETTLED * constants.MARGIN * after.radius
 
 
 def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:
@@ -173,14 +176,16 @@ def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:
     level, figures = candidate.best, candidate.figures.copy()
     place = candidate.centre(level), candidate.radius(level)
     theirs = 1 - control(candidate.patch.domain, flow_map, *place, seed=0)[1:, None]
-    ratios = np.fmax.reduce(theirs / np.maximum(1 - candidate.coherence[1:], _LEAST_LOSS))
+    ratios = np.fmax.reduce(theirs / np.maximum(1 - candidate.coherence[1:], 1 / CONTROL_POINTS))
     figures[2] = np.fmin(figures[2], np.maximum(ratios, 1))
     return dataclasses.replace(candidate, figures=figures)
 
 
 def _side(proposal: Proposal, boxes: float) -> float:
     """For as many boxes in all as a disc has with `boxes` along its radius."""
-    return proposal.radius / max(boxes ** (2 / len(proposal.centre)), constants.ROUGH_BOXES)
+    return proposal.radius / max(
+        boxes ** (2 / len(proposal.centre)), constants.BOXES_PER_RADIUS / constants.COARSENING
+    )
 
 
 def _distinct(sketches: Sequence[Candidate]) -> list[Candidate]:
@@ -191,11 +196,11 @@ def _distinct(sketches: Sequence[Candidate]) -> list[Candidate]:
     places = ranked[0].patch.domain.embed(np.array([each.patch.centres[0] for each in ranked]))
     radii = np.array([each.radius(each.best) for each in ranked])
     near = np.linalg.norm(places - places[:, None], axis=2) < radii + radii[:, None]
-    near &= np.abs(np.log(radii / radii[:, None])) < 2 * constants.SETTLED
+    near &= np.abs(np.log(radii / radii[:, None])) < constants.MARGIN
     kept = np.zeros(len(ranked), bool)
     for k, sketch in enumerate(ranked):
         rivals = [ranked[j] for j in np.flatnonzero(near[k] & kept)]
         points = sketch.as_proposal(sketch.best).points if rivals else np.zeros(0)
         shares = ((rival.levels_at(points, 0) <= rival.best).mean() for rival in rivals)
-        kept[k] = max(shares, default=0) < 1 - 2 * constants.SETTLED
+        kept[k] = max(shares, default=0) < 1 - constants.MARGIN
     return [sketch for sketch, keep in zip(ranked, kept, strict=True) if keep]

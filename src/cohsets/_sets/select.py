@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._geometry.patch import from_offsets
+from cohsets._compile.scalar import jit
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import Criteria
@@ -42,7 +42,7 @@ def near_misses(
     return [
         c
         for c in failed
-        if candidates[c.index].attainment(criteria, c.level) >= constants.TOLERATED
+        if candidates[c.index].attainment(criteria, c.level) >= 1 - constants.NARROW_MISS
     ]
 
 
@@ -94,14 +94,33 @@ def near_pairs(candidates: Sequence[Candidate], time: int) -> list[set[int]]:
 
 def _clear(candidate: Candidate, rivals: list[tuple[Candidate, int]], time: int) -> np.ndarray:
     """By level, whether the set shares little enough with each rival."""
-    patch, count = candidate.patch, len(candidate.score)
+    count = len(candidate.score)
     clear = np.ones(count, bool)
     if rivals:
-        own = candidate.levels[time][candidate.levels[time] < count]
-        points = from_offsets(patch.domain, candidate.offsets(count - 1, time), patch.centres[time])
+        points, sizes = candidate.as_proposal(count - 1, time).points, candidate.measure[time]
+        own = candidate.levels[time], sizes, candidate.patch.box_measure, constants.OVERLAP
         for rival, level in rivals:
-            inside = own[rival.levels_at(points, time) <= level]
-            shared = np.cumsum(np.bincount(inside, minlength=count)) * patch.box_measure
-            smaller = np.minimum(candidate.measure[time], rival.measure[time, level])
-            clear &= shared <= constants.OVERLAP * smaller
+            _share(clear, *own, rival.levels_at(points, time), level, rival.measure[time, level])
     return clear
+
+
+@jit
+def _share(
+    clear: np.ndarray,
+    levels: np.ndarray,
+    sizes: np.ndarray,
+    box_measure: float,
+    allowed: float,
+    theirs: np.ndarray,
+    their_level: int,
+    their_size: float,
+) -> None:
+    """`theirs` is the rival's level at each box that is in any of the candidate's own `levels`."""
+    shared, k, total = np.zeros(len(clear)), 0, 0.0
+    for level in levels:
+        if level < len(clear):
+            shared[level] += box_measure * (theirs[k] <= their_level)
+            k += 1
+    for level in range(len(clear)):
+        total += shared[level]
+        clear[level] &= total <= allowed * min(sizes[level], their_size)

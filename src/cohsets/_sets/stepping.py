@@ -46,21 +46,21 @@ class FlowMaps:
             return np.full(len(proposals), self.step)
         domain, interval = self.dynamics.domain, float(np.diff(self.times).max())
         longest = min(self.step * _RATIO**_LONGER, self.dynamics.longest_step(self.times[0]))
-        rungs = range(_LONGER + _SHORTER + 1)
-        counts = {math.ceil(interval / longest * _RATIO**rung - 1e-9) for rung in rungs}
-        ladder = [interval / count for count in sorted(counts)]
+        powers = range(_LONGER + _SHORTER + 1)
+        counts = {math.ceil(interval / longest * _RATIO**power - 1e-9) for power in powers}
+        trials = [interval / count for count in sorted(counts)]
         spokes = np.hstack([np.eye(domain.ndim), -np.eye(domain.ndim)]) / 2
         points = np.array([from_offsets(domain, p.radius * spokes, p.centre) for p in proposals])
         allowed = _TOLERANCE * np.array([proposal.radius for proposal in proposals])
-        steps, open_ = np.full(len(proposals), ladder[-1]), np.arange(len(proposals))
+        steps, open_ = np.full(len(proposals), trials[-1]), np.arange(len(proposals))
 
         def ends(step: float) -> np.ndarray:
             """Shape (open proposals, spokes, axes)."""
             flat = np.hstack(list(points[open_]))
             return self.at(step)(flat)[-1].T.reshape(len(open_), -1, domain.ndim)
 
-        longer = ends(ladder[0])
-        for step, following in itertools.pairwise(ladder):
+        longer = ends(trials[0])
+        for step, following in itertools.pairwise(trials):
             shorter = ends(following)
             pairs = shorter.reshape(-1, domain.ndim, 1), longer.reshape(-1, domain.ndim)
             apart = np.linalg.norm(to_offsets(domain, *pairs), axis=1).reshape(len(open_), -1)

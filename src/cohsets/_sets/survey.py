@@ -12,7 +12,7 @@ from cohsets._geometry.grid import Grid
 from cohsets._geometry.neighbours import boundary_weights, touching
 from cohsets._geometry.patch import Adjacency
 from cohsets._operators.diffusion import diffusion_matrix
-from cohsets._operators.legs import Legs, push_forward
+from cohsets._operators.transitions import Transitions, push_forward
 from cohsets._operators.weighting import reciprocal
 from cohsets._sets import constants
 from cohsets._sets.criteria import Criteria
@@ -58,8 +58,8 @@ def survey(operator: RegionOperator, judged: slice) -> tuple[Modes, list[Proposa
     if not count or not operator.carried(mass)[-1].any():
         return Modes(np.zeros(0), *np.zeros((2, grid.size, 0))), []
     smooth = diffusion_matrix(grid, operator.diffusion)
-    legs = list(operator.matrices if operator.chained else operator.matrices[-1:])
-    factors = [smooth, *legs, smooth] if operator.diffusion else legs
+    transitions = list(operator.matrices if operator.chained else operator.matrices[-1:])
+    factors = [smooth, *transitions, smooth] if operator.diffusion else transitions
     modes = solve_modes(factors, mass, count, _TOLERANCE, free)
 
     # Too few vectors give patches that hold several sets, and too many cut one into rings.
@@ -86,15 +86,21 @@ def _proposals(
     judged: slice,
 ) -> list[Proposal]:
     grid, domain = operator.grid, operator.grid.domain
-    legs, graph = Legs.of(operator.matrices, operator.chained), Adjacency.of(touching(grid))
-    masses, criteria = push_forward(legs, operator.mass), Criteria(contrast=0)
+    transitions, graph = (
+        Transitions.of(operator.matrices, operator.chained),
+        Adjacency.of(touching(grid)),
+    )
+    masses, criteria = push_forward(transitions, operator.mass), Criteria(contrast=0)
     measures, sides = (np.tile(values, (len(masses), 1)) for values in (grid.measure, walls))
     most, found = operator.mass.sum() / (2 if operator.closed else 1), []
     for function in np.ascontiguousarray(functions.transpose(2, 0, 1)):
         orders = connected_orders(function, graph, masses, most)
-        levels, held, kept = sweep(orders, legs, masses, masses)
+        levels, held, kept = sweep(orders, transitions, masses, masses)
         count, kept = held.shape[1], kept[judged.start : judged.stop - 1]
-        large = domain.ball_radius(np.arange(count)) >= constants.ROUGH_BOXES / 2
+        large = (
+            domain.ball_radius(np.arange(count))
+            >= constants.BOXES_PER_RADIUS / constants.COARSENING / 2
+        )
         if large.any():
             lengths = boundary_sums(levels, boundary, np.ones(grid.size), count)
             lengths += level_sums(levels, sides, count)
@@ -108,7 +114,7 @@ def _proposals(
     chosen: list[np.ndarray] = []
     for _, attained, inside in sorted(found, key=lambda each: -each[0]):
         new = all(2 * (inside & other).sum() < (inside | other).sum() for other in chosen)
-        if new and (attained >= constants.HOPELESS or not chosen):
+        if new and (attained >= (1 - constants.NARROW_MISS) ** 2 or not chosen):
             chosen.append(inside)
     reach = float(np.linalg.norm(grid.box_size)) * domain.unit / 2
     return [

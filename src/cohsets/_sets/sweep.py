@@ -10,7 +10,7 @@ import numpy as np
 
 from cohsets._compile.scalar import jit
 from cohsets._geometry.patch import Adjacency
-from cohsets._operators.legs import Legs
+from cohsets._operators.transitions import Transitions
 
 NEVER = np.iinfo(np.int32).max
 """The level of a box that is in no set."""
@@ -65,13 +65,13 @@ def connected_orders(
 
 @jit
 def sweep(
-    orders: np.ndarray, legs: Legs, masses: np.ndarray, matched: np.ndarray
+    orders: np.ndarray, transitions: Transitions, masses: np.ndarray, matched: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By time and box, the first level that includes it; by time and level, the mass in the set;
-    and by leg and level the paper's ρ, the share of the earlier set that ends in the later.
+    and by matrix and level the paper's ρ, the share of the earlier set that ends in the later.
 
     `orders` has each time's boxes from the highest down, then -1. The sets of a level are equal in
-    `matched`. With as many legs as times, the last leads back to the first.
+    `matched`. With as many transitions as times, the last leads back to the first.
     """
     targets, count, total = np.empty(orders.shape[1]), 0, 0.0
     for box in orders[0]:
@@ -88,18 +88,18 @@ def sweep(
                 break
             levels[time, box] = level
             total += matched[time, box]
-    held, kept = level_sums(levels, masses, count), np.zeros((len(legs.origins), count))
-    for leg, origin in enumerate(legs.origins):
-        before, after, mass = levels[origin], levels[(leg + 1) % len(levels)], masses[origin]
-        for entry in range(legs.offsets[leg], legs.offsets[leg + 1]):
-            source = legs.sources[entry]
-            level = max(before[source], after[legs.targets[entry]])
+    held, kept = level_sums(levels, masses, count), np.zeros((len(transitions.origins), count))
+    for matrix, origin in enumerate(transitions.origins):
+        before, after, mass = levels[origin], levels[(matrix + 1) % len(levels)], masses[origin]
+        for entry in range(transitions.offsets[matrix], transitions.offsets[matrix + 1]):
+            source = transitions.sources[entry]
+            level = max(before[source], after[transitions.targets[entry]])
             if level < count:
-                kept[leg, level] += legs.shares[entry] * mass[source]
+                kept[matrix, level] += transitions.shares[entry] * mass[source]
         total = 0.0
         for level in range(count):
-            total += kept[leg, level]
-            kept[leg, level] = total / held[origin, level] if held[origin, level] > 0 else 0.0
+            total += kept[matrix, level]
+            kept[matrix, level] = total / held[origin, level] if held[origin, level] > 0 else 0.0
     return levels, held, kept
 
 

@@ -12,7 +12,7 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry import neighbours
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.patch import Adjacency
-from cohsets._operators.legs import Legs, push, push_forward
+from cohsets._operators.transitions import Transitions, push, push_forward
 from cohsets._sets.coherence import pieces
 from cohsets._sets.sweep import best_level, connected_orders, sweep
 from cohsets._spectral.modes import checked_factors
@@ -86,9 +86,11 @@ def coherent_family(
         raise CohsetsError(
             f"match is 'measure', or 'mass' with one more function than matrices; got {match!r}."
         )
-    legs, share = Legs.of(links, chained=True), grid.measure / grid.measure.sum()
-    masses = push_forward(legs, share) if match == "mass" else np.tile(share, (len(values), 1))
-    search = _Search(legs, masses, neighbours.touching(grid), *measure)
+    transitions, share = Transitions.of(links, chained=True), grid.measure / grid.measure.sum()
+    masses = (
+        push_forward(transitions, share) if match == "mass" else np.tile(share, (len(values), 1))
+    )
+    search = _Search(transitions, masses, neighbours.touching(grid), *measure)
     for time in range(len(values) - 1):
         before, after = (values[k] - share @ values[k] for k in (time, time + 1))
         if after @ search.pushed(time, before) < 0:
@@ -133,7 +135,7 @@ def _checked_functions(functions: Any, links: list[sparse.csc_array], grid: Grid
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    legs: Legs
+    transitions: Transitions
     masses: np.ndarray
     touching: sparse.csr_array
     least: float
@@ -141,7 +143,7 @@ class _Search:
 
     def pushed(self, time: int, function: np.ndarray) -> np.ndarray:
         image = np.zeros(len(function))
-        push(self.legs, time, self.masses[time] * function, image)
+        push(self.transitions, time, self.masses[time] * function, image)
         return image
 
     def best(self, functions: np.ndarray, sign: int, connected: bool) -> CoherentFamily | None:
@@ -162,12 +164,12 @@ class _Search:
             labels = pieces(self.touching, inside)
             piece = labels == np.bincount(labels[inside], arriving[inside]).argmax()
             peaks.append(int(np.where(piece, values[time], -np.inf).argmax()))
-            if time < len(self.legs.origins):
+            if time < len(self.transitions.origins):
                 arriving = self.pushed(time, piece)
         return peaks
 
     def _swept(self, values: np.ndarray, padded: np.ndarray, sign: int) -> CoherentFamily | None:
-        levels, held, curves = sweep(padded, self.legs, self.masses, self.masses)
+        levels, held, curves = sweep(padded, self.transitions, self.masses, self.masses)
         orders, targets = [order[order >= 0] for order in padded], held[0]
         ranked = values[0][orders[0]]
         # No threshold separates equal values, so a set may not end among them.

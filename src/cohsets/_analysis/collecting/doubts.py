@@ -111,7 +111,7 @@ def doubt_plan(plan: Plan, runner: Runner) -> None:
             plan.criteria.coherence / STANDARD.coherence,
             plan.criteria.compactness / STANDARD.compactness,
         )
-        if min(least) < constants.HOPELESS:
+        if min(least) < (1 - constants.NARROW_MISS) ** 2:
             warn(
                 "The default criteria steer the search, so sets that only just meet criteria this "
                 "low may be missed. A shorter window is the surer way to find more."

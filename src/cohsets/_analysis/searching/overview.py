@@ -59,16 +59,16 @@ def surveyed(plan: Plan, window: Window, maps: FlowMaps) -> tuple[Overview, list
 
     if dynamics.discrete:
         pairs = itertools.pairwise(window.times)
-        legs = [matrices(np.arange(grid.size), np.array(pair))[0] for pair in pairs]
+        transitions = [matrices(np.arange(grid.size), np.array(pair))[0] for pair in pairs]
     else:
-        legs = list(matrices(seeds, window.times))
+        transitions = list(matrices(seeds, window.times))
     mass = grid.measure * np.isin(np.arange(grid.size), seeds)
-    whole = RegionOperator(grid, legs, dynamics.discrete, mass, plan.options.diffusion)
+    whole = RegionOperator(grid, transitions, dynamics.discrete, mass, plan.options.diffusion)
     boxes = grown(grid, np.flatnonzero(np.sum(whole.carried(mass), axis=0)))
     operator = dataclasses.replace(
         whole,
         grid=grid.subset(boxes),
-        matrices=[m[:, boxes][boxes] for m in legs],
+        matrices=[m[:, boxes][boxes] for m in transitions],
         mass=mass[boxes],
     )
     found, proposals = survey(operator, window.judged)

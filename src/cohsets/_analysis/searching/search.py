@@ -29,7 +29,7 @@ from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import STANDARD, Criteria
 from cohsets._sets.overlaps import clouds_near, overlaps
-from cohsets._sets.propose import Proposal, calm_balls
+from cohsets._sets.propose import Proposal, low_stretch_balls
 
 
 class SearchTask(Task):
@@ -43,7 +43,7 @@ class SearchTask(Task):
         else:
             domain = maps.dynamics.domain
             nodes, shape, wanted = tile.lattice(domain)
-            peaks, radii = calm_balls(domain, maps.at(maps.step)(nodes), shape, wanted)
+            peaks, radii = low_stretch_balls(domain, maps.at(maps.step)(nodes), shape, wanted)
             radii = radii * tile.spacing * domain.unit
             proposals = list(map(Proposal.ball, nodes.T[peaks], radii.tolist()))
         return arrays | _packed(self.window, stages.resolver.resolved(proposals))
@@ -120,7 +120,7 @@ class TileSearch:
         chosen, region = np.zeros(len(sketches), bool), self.plan.region
         if criteria != STANDARD:
             attained = [criteria.attainment(f.candidate.figures).max() for f in sketches]
-            chosen = np.array(attained) >= constants.TOLERATED
+            chosen = np.array(attained) >= 1 - constants.NARROW_MISS
         if more:
             candidates = (finding.candidate for finding in sketches)
             merits = [

@@ -1,4 +1,4 @@
-"""The Ulam matrices of a window as plain arrays, which compiled loops can apply."""
+"""The transition matrices (Ulam's) of a window as plain arrays, which compiled loops can apply."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from scipy import sparse
 from cohsets._compile.scalar import jit
 
 
-class Legs(NamedTuple):
+class Transitions(NamedTuple):
     """Matrix `k` carries mass from time `origins[k]` to time `k + 1`.
 
-    A flow has one long leg from the start to each time, and a map a chain of single steps.
+    A flow has one matrix from the start to each time, and a map a chain of single steps.
     """
 
     origins: np.ndarray
@@ -25,7 +25,7 @@ class Legs(NamedTuple):
     shares: np.ndarray
 
     @classmethod
-    def of(cls, matrices: Sequence[Any], chained: bool) -> Legs:
+    def of(cls, matrices: Sequence[Any], chained: bool) -> Transitions:
         parts = [sparse.coo_array(matrix) for matrix in matrices]
         return cls(
             np.arange(len(parts)) * chained,
@@ -36,8 +36,8 @@ class Legs(NamedTuple):
         )
 
     @classmethod
-    def counted(cls, seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Legs:
-        """From the box (or -1) where each test point of each seed ends: (legs, seeds * Q)."""
+    def counted(cls, seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
+        """From the box (or -1) where each test point of each seed ends: (transitions, seeds * Q)."""
         origins = np.arange(len(ends)) * chained
         return cls(origins, *_counted(seeds, ends))
 
@@ -50,45 +50,45 @@ def _counted(
     offsets, shares = np.zeros(len(ends) + 1, np.int64), np.empty(ends.size)
     sources, targets = np.empty(ends.size, np.int32), np.empty(ends.size, np.int32)
     latest, filled = np.full(ends.max() + 1, -1, np.int64), 0  # each box's newest entry
-    for leg in range(len(ends)):
+    for matrix in range(len(ends)):
         for number, seed in enumerate(seeds):
             first = filled
             for point in range(number * count, (number + 1) * count):
-                end = ends[leg, point]
+                end = ends[matrix, point]
                 if end >= 0:
                     if latest[end] < first:
                         latest[end] = filled
                         sources[filled], targets[filled], shares[filled] = seed, end, 0.0
                         filled += 1
                     shares[latest[end]] += 1 / count
-        offsets[leg + 1] = filled
+        offsets[matrix + 1] = filled
     return offsets, sources[:filled], targets[:filled], shares[:filled]
 
 
 @jit
-def push(legs: Legs, leg: int, mass: np.ndarray, image: np.ndarray) -> None:
+def push(transitions: Transitions, matrix: int, mass: np.ndarray, image: np.ndarray) -> None:
     """Add to `image` what one matrix makes of `mass`."""
-    for entry in range(legs.offsets[leg], legs.offsets[leg + 1]):
-        image[np.uint32(legs.targets[entry])] += (
-            legs.shares[entry] * mass[np.uint32(legs.sources[entry])]
+    for entry in range(transitions.offsets[matrix], transitions.offsets[matrix + 1]):
+        image[np.uint32(transitions.targets[entry])] += (
+            transitions.shares[entry] * mass[np.uint32(transitions.sources[entry])]
         )
 
 
 @jit
-def pull(legs: Legs, leg: int, function: np.ndarray, before: np.ndarray) -> None:
+def pull(transitions: Transitions, matrix: int, function: np.ndarray, before: np.ndarray) -> None:
     """Add to `before` what the transpose of one matrix makes of `function`."""
-    for entry in range(legs.offsets[leg], legs.offsets[leg + 1]):
-        before[np.uint32(legs.sources[entry])] += (
-            legs.shares[entry] * function[np.uint32(legs.targets[entry])]
+    for entry in range(transitions.offsets[matrix], transitions.offsets[matrix + 1]):
+        before[np.uint32(transitions.sources[entry])] += (
+            transitions.shares[entry] * function[np.uint32(transitions.targets[entry])]
         )
 
 
 @jit
-def push_forward(legs: Legs, mass: np.ndarray) -> np.ndarray:
+def push_forward(transitions: Transitions, mass: np.ndarray) -> np.ndarray:
     """This mass at every time, shape (times, boxes)."""
-    masses = np.zeros((len(legs.origins) + 1, len(mass)))
+    masses = np.zeros((len(transitions.origins) + 1, len(mass)))
     for box in range(len(mass)):
         masses[0, box] = mass[box]
-    for leg, origin in enumerate(legs.origins):
-        push(legs, leg, masses[origin], masses[leg + 1])
+    for matrix, origin in enumerate(transitions.origins):
+        push(transitions, matrix, masses[origin], masses[matrix + 1])
     return masses
