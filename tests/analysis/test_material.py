@@ -175,11 +175,20 @@ def test_the_papers_options_make_find_its_algorithm():
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("double-gyre", 2), ("rotating-double-gyre", 2), ("lorenz-wave", 2), ("abc-flow", 6)],
+    [("double-gyre", 2), ("rotating-double-gyre", 2), ("abc-flow", 6)],
 )
 def test_demos_give_their_known_sets(name, count):
     factory, arguments, options = DEMOS[name]
     assert len(cs.find(getattr(cs.systems, factory)(**arguments), **options)) == count
+
+
+def test_looser_criteria_steer_the_search_to_both_of_two_mirrored_sets():
+    """The wave is unchanged by (x, y) -> (x + π, π - y), and neither set meets the defaults."""
+    factory, arguments, options = DEMOS["lorenz-wave"]
+    rows = first(cs.find(getattr(cs.systems, factory)(**arguments), **options))
+    for x, y in ((0.57, 0.42), (0.57 + np.pi, np.pi - 0.42)):
+        (radius,) = rows.radius[np.hypot(rows.x - x, rows.y - y) < rows.radius / 2]
+        assert radius == pytest.approx(0.4, rel=0.1)
 
 
 @pytest.mark.parametrize("duration", [2, 4])

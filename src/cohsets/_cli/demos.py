@@ -20,7 +20,7 @@ DEMOS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "periodic-maps": ("periodic_maps", {}, _PAPER_1D | {"boxes": 120}),
     "aperiodic-maps": ("aperiodic_maps", {}, _PAPER_1D | {"boxes": 100}),
     "travelling-wave": ("travelling_wave", {}, {"duration": 40}),
-    "lorenz-wave": ("lorenz_wave", {}, {"duration": 7}),
+    "lorenz-wave": ("lorenz_wave", {}, {"duration": 20, "min_compactness": 0.7}),
     "double-gyre": ("double_gyre", {}, {"duration": 10}),
     "rotating-double-gyre": ("rotating_double_gyre", {}, {"duration": 1}),
     "bickley-jet": ("bickley_jet", {}, {"duration": 40, "boxes": (200, 60)}),

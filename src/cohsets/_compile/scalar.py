@@ -35,8 +35,7 @@ def helper(function: F) -> F:
     return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
-@intrinsic
-def call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
+def _call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
     """In a compiled function, call a `MachineCode.address` with a tuple of integers: arrays are
     passed by their addresses, and the caller keeps them alive."""
 
@@ -47,3 +46,6 @@ def call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(address, arguments), emit
+
+
+call_kernel = cast(Callable[[int, tuple[int, ...]], None], intrinsic(_call_kernel))

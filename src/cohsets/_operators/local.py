@@ -87,7 +87,7 @@ def _followed(
     shape: np.ndarray,
     wraps: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The patch's centres, and the operator's `visits`, `inverse_stretch`, `exposed` and `means`."""
+    """The patch's centres, and the `visits`, `inverse_stretch`, `exposed` and `means`."""
     centres = follow(_guides(paths, seeds, inner), reach, periods, spherical)
     for axis in range(len(start)):
         centres[0, axis] = start[axis]

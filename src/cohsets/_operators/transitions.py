@@ -37,7 +37,7 @@ class Transitions(NamedTuple):
 
     @classmethod
     def counted(cls, seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
-        """From the box (or -1) where each test point of each seed ends: (transitions, seeds * Q)."""
+        """From the box (or -1) where each test point of each seed ends: (matrices, seeds * Q)."""
         origins = np.arange(len(ends)) * chained
         return cls(origins, *_counted(seeds, ends))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,9 +59,9 @@ class Candidate:
     def sketch(self) -> Candidate:
         """Only its figures and its sets at the first time: enough to resolve it again."""
         names = ("functions", "levels", "measure", "compactness", "coherence", "purity")
-        first = [vars(self)[name][:1].copy() for name in names]
+        first = {name: vars(self)[name][:1].copy() for name in names}
         patch = self.patch.moving(self.patch.centres[:1])
-        return Candidate(patch, *first, self.figures, self.score, self.exposure, self.step)
+        return dataclasses.replace(self, patch=patch, **first)
 
     def merits(self, criteria: Criteria) -> np.ndarray:
         return np.asarray(self.score * criteria.attainment(self.figures) ** 2)

@@ -51,7 +51,7 @@ def level_curves(
 
     def curve(area: float) -> np.ndarray | None:
         found: Any = lines.lines(ranked[-min(round(area / side**2) + 1, len(ranked))])
-        line = max(found, key=len, default=())
+        line: Any = max(found, key=len, default=())
         return _spectrum(line, corner, side) if len(line) >= 8 else None
 
     return curve

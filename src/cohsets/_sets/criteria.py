@@ -36,6 +36,9 @@ class Criteria:
         """The best level that meets them, or if none does the nearest; and its attainment."""
         return _threshold(score, figures, self.least)
 
+    def loosest(self, other: Criteria) -> Criteria:
+        return Criteria(*map(min, self.least, other.least))
+
     def missed(self, figures: np.ndarray) -> list[str]:
         """Such as "compactness 0.83 < 0.85", with digits enough to show the miss."""
         reasons = []

@@ -45,11 +45,18 @@ def level_sets(
             shares_kept(np.minimum(levels, count), operator.visits, first, count)[0]
         )
         kept = kept[1:].astype(float)
-    shapes = lattice.boundary, box, patch.domain.shortcuts
+    shortcuts = patch.domain.shortcuts
     deformation = operator.inverse_stretch, operator.exposed, operator.seeds, operator.means
     settings = diffusion, constants.SHAPE_WEIGHT, _LEVELS, _RANGE
     levels, measure, compactness, figures, score, exposure = _tables(
-        levels, kept[first : stop - 1], first, *shapes, *deformation, *settings
+        levels,
+        kept[first : stop - 1],
+        first,
+        lattice.boundary,
+        box,
+        shortcuts,
+        *deformation,
+        *settings,
     )
     coherence, purity = shares_kept(levels, operator.visits, first, len(score))
     width = constants.SMOOTHING * 2 * _LEVELS / math.log(_RANGE)

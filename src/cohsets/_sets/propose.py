@@ -38,7 +38,7 @@ class Proposal:
 def low_stretch_balls(
     domain: Domain, paths: np.ndarray, shape: tuple[int, ...], wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes that hardly deform, amid fluid that stays with them and is sheared; least stretched first.
+    """Nodes that hardly deform, amid fluid that stays with them and is sheared.
 
     `paths` (times, axes, nodes) are those of a lattice of this shape, and `wanted` says which
     nodes may be chosen. Returns the nodes, and the radius in nodes of the ball around each.

@@ -17,7 +17,7 @@ from cohsets._runtime.threads import cached_property, thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.control import CONTROL_POINTS, control
-from cohsets._sets.criteria import STANDARD
+from cohsets._sets.criteria import STANDARD, Criteria
 from cohsets._sets.levels import level_sets
 from cohsets._sets.propose import Proposal
 from cohsets._sets.stepping import FlowMaps
@@ -28,7 +28,7 @@ _COARSE_INTERVALS = 3  # between the times that are looked at on coarse boxes
 
 @dataclass(frozen=True, eq=False)
 class Resolver:
-    """The default criteria steer its work, so that the user's can change without any advection."""
+    """The default criteria steer the search of a tile, so that it serves whatever the user's are."""
 
     maps: FlowMaps
     spacing: float
@@ -86,26 +86,30 @@ class Resolver:
         best = self._settle(proposal, solved)
         return best and best.sketch()
 
-    def refine(self, sketch: Candidate) -> Candidate | None:
+    def refine(self, sketch: Candidate, criteria: Criteria = STANDARD) -> Candidate | None:
         """The same set, settled on fine boxes."""
         solved = functools.partial(self.resolve, step=float(sketch.step))
-        return self._settle(sketch.as_proposal(sketch.best), solved)
+        return self._settle(sketch.as_proposal(sketch.threshold(criteria)), solved, criteria)
 
     def _settle(
-        self, proposal: Proposal, solved: Callable[[Proposal], Candidate | None]
+        self,
+        proposal: Proposal,
+        solved: Callable[[Proposal], Candidate | None],
+        criteria: Criteria = STANDARD,
     ) -> Candidate | None:
         """Re-centre and resize while that moves the set and does it no harm."""
-        best, hopeful, smaller = None, 1 - constants.NARROW_MISS, 1 - constants.MARGIN / 2
+        best, most, smaller = None, 0.0, 1 - constants.MARGIN / 2
         for _ in range(_MOST_ROUNDS):
             if (candidate := solved(proposal)) is None:
                 break
-            best = max(candidate, best or candidate, key=lambda each: each.standing)
-            if candidate.standing < hopeful:
+            level, attained = criteria.threshold(candidate.score, candidate.figures)
+            if attained >= most:
+                best, most = candidate, attained
+            if attained < 1 - constants.NARROW_MISS:
                 break
-            earlier, proposal = proposal, candidate.as_proposal(candidate.best)
-            if best is not candidate or _settled(candidate, earlier, proposal):
-                contrast = candidate.figures[2, candidate.best]
-                if best.standing >= 1 or smaller * contrast < STANDARD.contrast:
+            earlier, proposal = proposal, candidate.as_proposal(level)
+            if attained < most or _settled(candidate, earlier, proposal):
+                if most >= 1 or smaller * candidate.figures[2, level] < criteria.contrast:
                     break
                 # It stands out with room to spare, but frays: stirred fluid is among its seeds.
                 radius = smaller * min(earlier.radius, proposal.radius)

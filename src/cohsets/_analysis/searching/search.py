@@ -1,4 +1,4 @@
-"""Propose and resolve, a tile at a time. No piece here depends on the user's criteria."""
+"""Propose and resolve, a tile at a time. No tile's piece depends on the user's criteria."""
 
 from __future__ import annotations
 
@@ -70,12 +70,13 @@ class RefineTask(Task):
 
     name: str
     sketch: Candidate
+    criteria: Criteria
 
     def given(self) -> tuple[Any, ...]:
-        return (self.name,)
+        return self.name, self.criteria
 
     def run(self, stages: TileStages) -> Arrays:
-        return _packed(self.window, [stages.resolver.refine(self.sketch)])
+        return _packed(self.window, [stages.resolver.refine(self.sketch, self.criteria)])
 
 
 def _packed(window: Window, candidates: Iterable[Candidate | None]) -> Arrays:
@@ -118,9 +119,10 @@ class TileSearch:
         `more` in the region whatever they attain."""
         sketches = [finding for finding in findings if finding.is_sketch]
         chosen, region = np.zeros(len(sketches), bool), self.plan.region
-        if criteria != STANDARD:
-            attained = [criteria.attainment(f.candidate.figures).max() for f in sketches]
-            chosen = np.array(attained) >= 1 - constants.NARROW_MISS
+        if (steering := criteria.loosest(STANDARD)) != STANDARD:
+            # The search did not settle these, so they may gain as much again.
+            attained = [steering.attainment(f.candidate.figures).max() for f in sketches]
+            chosen = np.array(attained) >= (1 - constants.NARROW_MISS) ** 2
         if more:
             candidates = (finding.candidate for finding in sketches)
             merits = [
@@ -128,7 +130,7 @@ class TileSearch:
             ]
             chosen[np.argsort(np.negative(merits), kind="stable")[:more]] = True
         wanted = itertools.compress(sketches, chosen)
-        tasks = [RefineTask(window, f.tile, f.name, f.candidate) for f in wanted]
+        tasks = [RefineTask(window, f.tile, f.name, f.candidate, steering) for f in wanted]
         return [f for f in findings if not f.is_sketch] + self._found(tasks, "Resolving")
 
     def _found(self, tasks: Sequence[Task], description: str) -> list[Finding]:
