@@ -28,7 +28,7 @@ _COARSE_INTERVALS = 3  # between the times that are looked at on coarse boxes
 
 @dataclass(frozen=True, eq=False)
 class Resolver:
-    """The default criteria steer the search of a tile, so that it serves whatever the user's are."""
+    """The default criteria steer the search of a tile, so that it serves any others too."""
 
     maps: FlowMaps
     spacing: float
