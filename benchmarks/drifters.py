@@ -38,10 +38,10 @@ def rings(bench: Bench) -> Figures:
     for number, (way, draws) in enumerate(DRAWS.items()):
         counts, errors, sizes = [], np.full((draws, 3), np.inf), np.zeros((draws, 3))
         for draw in range(draws):
-            tracks = released(flow, way, np.random.default_rng([number, draw]))
+            tracks = released(flow, way, np.random.default_rng([draw, number, 1]))
             rows = cs.find(tracks, start=0, duration=90 * DAY, step=90 * DAY).to_dataframe()
-            rows = rows[rows.time == rows.time.min()]
-            counts.append(len(rows))
+            counts.append(rows.set.nunique())
+            rows = rows[rows.time == rows.time.min()].dropna(subset="lon")
             if len(rows):
                 offsets = (rows[["lon", "lat"]].to_numpy() - RINGS[:, None]) * KM_PER_DEGREE
                 apart = np.linalg.norm(offsets, axis=2)

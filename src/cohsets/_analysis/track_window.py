@@ -21,7 +21,7 @@ from cohsets._dynamics.tracks import Tracks
 
 _MISSES = 10
 _UNSTIRRED = 0.8
-_MARGINAL = 0.1  # some tens of groups are checked, and one may pass narrowly by luck
+_MARGINAL = 0.1  # of the least contrast
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +77,10 @@ class TrackWindow:
 
     def doubts(self, group: TrackGroup) -> list[str]:
         passes, checks = not group.missed(self._plan.criteria), group.checks
-        lucky = checks.chance > _MARGINAL * constants.SIGNIFICANCE
         faint = checks.contrast < (1 + _MARGINAL) * self._plan.criteria.contrast
         signs = {
             "forced": not passes,
-            "marginal": passes and (lucky or faint),
+            "marginal": passes and (group.lucky or faint),
             "unstirred": checks.control[-1] > _UNSTIRRED,
             "few": len(group.members) < constants.TRACKS_PER_FUNCTION,
             "unstable": not group.stable,

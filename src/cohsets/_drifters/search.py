@@ -15,7 +15,7 @@ from cohsets._drifters.outlines import Snapshot
 from cohsets._drifters.propose import propose
 from cohsets._drifters.sample import TrackSample
 from cohsets._runtime.threads import thread_map
-from cohsets._sets.criteria import Criteria
+from cohsets._sets.criteria import STANDARD, Criteria
 
 FEWEST_TRACKS = 2 * constants.TRACKS_PER_FUNCTION
 _FUNCTIONS = (32, 64, 128)
@@ -40,6 +40,11 @@ class CheckedGroup:
         return self.checks.stability >= constants.STABLE
 
     @property
+    def lucky(self) -> bool:
+        """Some tens of groups are checked, and one may beat its controls narrowly by chance."""
+        return self.checks.chance > constants.SIGNIFICANCE / 10
+
+    @property
     def objections(self) -> list[str]:
         """Each demand that it fails, of those that no option changes."""
         reasons, checks = [], self.checks
@@ -50,7 +55,7 @@ class CheckedGroup:
             reasons.append("calm water about it")
         if self.agreement < constants.AGREEMENT:
             reasons.append("tracks that do not move in step")
-        if checks.tested < constants.FEWEST_MEMBERS:
+        if checks.tested < constants.FOLDS:
             return [*reasons, "too few held-out tracks to check it"]
         kept = (
             f"{round(checks.retained[-1] * checks.tested)} of {checks.tested} held-out tracks kept"
@@ -83,13 +88,17 @@ class TrackGroup(CheckedGroup):
     def score(self) -> float:
         """From 0 to 1, and highest at a vortex's edge: the contrast grows from its core outwards,
         and beyond the edge the outline is no longer round, nor the boundary short."""
-        tight = DISC / max(self.proposal.looseness, DISC)
+        tight = DISC / max(self.proposal.looseness, DISC) / max(self.proposal.elongation, 1)
         merit = self.compactness**2 * np.sqrt(self.checks.contrast * tight)
         return float(merit / (1 + merit))
 
     def missed(self, criteria: Criteria) -> list[str]:
         """Each demand that it fails, ready to print."""
-        return criteria.missed(self.figures) + self.objections
+        reasons = criteria.missed(self.figures) + self.objections
+        # The criteria forgive a rough outline, but not in a group that may also be lucky.
+        if not reasons and self.lucky and self.compactness < STANDARD.compactness:
+            reasons.append("both a rough outline and only a narrow lead over the controls")
+        return reasons
 
 
 @dataclass(frozen=True, eq=False)
