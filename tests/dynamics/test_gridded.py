@@ -169,3 +169,22 @@ def test_a_lone_frame_does_not_hide_the_gaps_around_it():
     flow = sampled(cells, [*range(6), 36, *range(67, 73)], [ring(8), ring(8)])
     with pytest.raises(cs.CohsetsError, match="gap of 31 time steps"):
         flow.advect([[1, 1]], (0, 72))
+
+
+@pytest.mark.parametrize("top", [60, 90])
+def test_whole_paths_are_those_of_advect_in_blocks_of_any_size(top):
+    """With a top of 90 degrees, points are unit vectors."""
+    axes = [np.arange(0, 360, 6.0), np.arange(0, top + 1, 3.0)]
+
+    def wind(t, lon, lat):
+        u = 20 * np.cos(np.radians(lat)) + 0 * t
+        return np.where((lon == 180) & (lat < 30), np.nan, u), 0.2 * u * np.sin(np.radians(lon) + 1)
+
+    flow = sampled(wind, [0, 2 * DAY, 4 * DAY], axes, spherical=True)
+    points = np.random.default_rng(0).uniform((-200, 1), (400, top - 1), (301, 2))
+    times = np.array([0, 1.3, 4]) * DAY
+    expected = flow.advect(points, times, time_step=DAY / 8).swapaxes(1, 2)
+    for flow.block_points in (70, 1000):
+        paths = flow.flow_map(times, DAY / 8, "float64")(points.T)
+        assert paths[1:] == pytest.approx(expected[1:], abs=1e-6, nan_ok=True)
+    assert 5 < np.isnan(paths[-1, 0]).sum() < 150

@@ -48,6 +48,16 @@ def test_unlike_proposals_settle_on_one_set(candidate):
     assert len(RESOLVER.resolved(proposals)) == 1
 
 
+@pytest.mark.parametrize("name", ["MARGIN", "SETTLED", "COARSENING", "BOXES_PER_RADIUS"])
+@pytest.mark.parametrize("factor", [0.75, 1.25])
+def test_a_small_ball_grows_to_the_same_set_when_a_constant_moves(
+    candidate, monkeypatch, name, factor
+):
+    monkeypatch.setattr(constants, name, getattr(constants, name) * factor)
+    (found,) = RESOLVER.resolved([Proposal.ball([1.4, 1.5], 0.25)])
+    assert found.radius(found.best) == pytest.approx(candidate.radius(candidate.best), rel=0.1)
+
+
 def test_a_certificate_has_fresh_points_and_a_circle_for_a_core(candidate):
     certificate = Certifier(MAPS, 0, 0, np.zeros(0)).certify(candidate, candidate.best)
     assert certificate.retained[:, candidate.best] == pytest.approx(

@@ -22,7 +22,7 @@ MEANINGS = {
     "unstirred": "Blobs of its size nearby keep their fluid too. Use a longer window.",
     "small": "Its radius is under one cell of the data, so it owes much to interpolation.",
     "edge": "Fluid beside it reaches land or the end of the data, which may cut it off.",
-    "converging": "Its area shrinks by over a third: it is a sink, drained to another level.",
+    "converging": "Its area shrinks by over a third: a sink, or, if it is small, interpolation.",
     "diverging": "Its area grows by over a half: it is a source, fed from another level.",
     "few": "Under 15 tracks define it, so its outline and its area are rough.",
     "unstable": "It changes much when a fifth of the tracks are left out.",
