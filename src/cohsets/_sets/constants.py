@@ -45,7 +45,7 @@ OVERLAP = 0.1
 """Neighbours may share this much of the smaller, since both claim the boxes on their border."""
 LINKED = 0.4
 """Two sets at different times are linked if this share of either one's fluid is the other's."""
-INERTIA = 6.0
+INERTIA = 5.0
 """A tracked set's merit falls by this times its change of log area, squared: 5% for a tenth."""
 
 

@@ -69,8 +69,8 @@ def select_continuing(
             passing[k] &= bool(may_start(candidate.centre(fresh[k], time)))
         elif past := continued.get(k):
             merits[k] = merits[k] * np.exp(-constants.INERTIA * np.log(past.growth) ** 2)
-            if past.known in lasting:  # on its way to a size that will do, it may miss by more
-                passing[k] |= (past.likeness >= linked) & (attained[k] >= 1 - 2 * shortfall)
+            if past.known in lasting:  # on its way to a size that will do, only merit holds it
+                passing[k] |= past.likeness >= linked
     return without_overlaps(candidates, merits, passing, time, False)
 
 

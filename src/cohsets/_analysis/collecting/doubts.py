@@ -17,7 +17,7 @@ from cohsets._sets.linking import Sighting
 
 MEANINGS = {
     "forced": "It fails a criterion, and is reported only because --sets asks for it.",
-    "marginal": "It only just meets the criteria, so other settings or times may lose it.",
+    "marginal": "It only just meets the criteria, or in a track misses them, so it may be lost.",
     "unconfirmed": "Fresh points leave it more than its own did. Believe `retained`.",
     "unstirred": "Blobs of its size nearby keep their fluid too. Use a longer window.",
     "small": "Its radius is under one cell of the data, so it owes much to interpolation.",
@@ -55,7 +55,7 @@ def doubts_of(
     cell = plan.dynamics.resolution(domain.grown(spot, candidate.radius(level) / domain.unit))
     signs = {
         "forced": not passes and not plan.tracking,
-        "marginal": (passes or plan.tracking) and stricter.attainment(candidate.figures).max() < 1,
+        "marginal": stricter.attainment(candidate.figures).max() < 1 if passes else plan.tracking,
         "unconfirmed": not certificate.retained[-1, level]
         > candidate.coherence[-1, level] - _OVERFITTED,
         "unstirred": certificate.control[-1] > _UNSTIRRED,
