@@ -7,12 +7,14 @@ import pandas as pd
 from common import Bench, Figures
 from eddies import AGULHAS, PACIFIC, ListedRegion, Snapshot
 
-from cohsets._sets import certify, constants, core, levels, resolve, stepping
+from cohsets._sets import certify, constants, core, levels, propose, resolve, stepping
 
 FACTORS = 0.75, 1.25
 ALLOWED = 0.1
 TRACKING = "LINKED", "INERTIA"  # they cannot show in one window; see `track_constants`
+DEFINITION = "LENGTHENING", "cores' area"  # printed but not judged: it says what a core is
 SAMPLING = {
+    propose: ("_BLUR",),
     resolve: ("_MOST_ROUNDS", "_COARSE_INTERVALS"),
     levels: ("_LEVELS", "_RANGE"),
     stepping: ("_RATIO", "_TOLERANCE"),
@@ -48,8 +50,9 @@ def _moves(
             changes = census.sum(axis=1) / usual.sum(axis=1) - 1
             label = f"{name.strip('_').lower()} {value:g} to {moved:g}"
             figures[label] = ", ".join(f"{key} {change:+.1%}" for key, change in changes.items())
-            largest[label] = float(changes.abs().max())
-            alone[label] = float((census / usual - 1).abs().max().max())
+            judged = [key for key in usual.index if (name, key) != DEFINITION]
+            largest[label] = float(changes[judged].abs().max())
+            alone[label] = float((census / usual - 1).loc[judged].abs().max().max())
     beyond = [label for label, change in largest.items() if change >= ALLOWED]
     return figures | {
         "sets": int(usual.loc["sets"].sum()),

@@ -18,6 +18,7 @@ TILE_NODES = (4096, 128, 32)
 REACH = 12
 """Nodes from a peak to the widest ball that is tried. A larger set grows from that ball."""
 _WIDE = REACH // 3
+_BLUR = 1 / 3  # cells of the data, so that a finer lattice does not have more peaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,9 @@ def low_stretch_balls(
     counts = np.array(shape)
     inverse, least = _inverse_stretch(places, counts, 0, 1)
     inverse, wide = (
-        ndimage.gaussian_filter(values.reshape(shape), 1.0, mode="nearest")
+        ndimage.gaussian_filter(
+            values.reshape(shape), _BLUR * constants.NODES_PER_CELL, mode="nearest"
+        )
         for values in (inverse, _inverse_stretch(places, counts, _WIDE, _WIDE)[0])
     )
     peaks = _peaks(inverse, 3, 1 / constants.MOST_STRETCH, wanted)
