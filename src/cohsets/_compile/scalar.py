@@ -9,15 +9,25 @@ from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def jit(function: F) -> F:
     """Compile without the GIL and without fast-math, and keep the code between runs."""
+    return _compiled(function, nogil=True)
+
+
+def brief(function: F) -> F:
+    """As `jit`, for work of microseconds. It keeps the GIL: a thread that gives it up may have to
+    sleep to get it back, and waking takes longer than the work."""
+    return _compiled(function, nogil=False)
+
+
+def _compiled(function: F, nogil: bool) -> F:
     try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no folder that it may write to
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
     # Numba has no public way to say that a full disk should only cost a compilation.
     if save := getattr(getattr(compiled, "_cache", None), "save_overload", None):
 

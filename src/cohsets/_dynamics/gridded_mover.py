@@ -71,17 +71,28 @@ class GriddedMover(PathMover):
     ) -> np.ndarray:
         count, sphere = points.shape[1], bool(self._splines.on_sphere)
         paths = np.empty((len(self._schedule.ends), *points.shape))
-        paths[0] = points
+        points = np.ascontiguousarray(points, float)
         block = min(block, max(_POINT_STEPS // len(self._outputs), _PADDING))
         kernel = self._kernel.address, self._rows, self._outputs, self._blended(), *self._tables
         for first in range(0, count, block):
             check_interrupt()
-            _carry(paths, first, min(block, count - first), self._axes, sphere, low, high, *kernel)
+            _carry(
+                points,
+                paths,
+                first,
+                min(block, count - first),
+                self._axes,
+                sphere,
+                low,
+                high,
+                *kernel,
+            )
         return paths
 
 
 @jit
 def _carry(
+    points: np.ndarray,
     paths: np.ndarray,
     first: int,
     count: int,
@@ -98,7 +109,7 @@ def _carry(
     strides: np.ndarray,
     kernel_axes: np.ndarray,
 ) -> None:
-    """Fill in the later positions of `count` points of `paths`, from the `first`."""
+    """Fill in the `paths` of `count` of the points, from the `first`."""
     (times, ndim, _), stop = paths.shape, first + count
     components, width = 3 if on_sphere else ndim, -(-count // _PADDING) * _PADDING
     width += _PADDING * (width % 256 == 0)  # or the rows would share the cache's sets
@@ -109,7 +120,10 @@ def _carry(
     kept = np.empty((times - 1, components + 1, width), table.dtype)
     for step in range(len(marks)):
         marks[step] *= (components + 1) * width
-    _to_state(paths[0], first, count, axes, on_sphere, work)
+    for axis in range(ndim):
+        for i in range(first, stop):
+            paths[0, axis, i] = points[axis, i]
+    _to_state(points, first, count, axes, on_sphere, work)
     pointers = work.ctypes.data, width, len(marks), table.ctypes.data, addresses.ctypes.data
     fixed = blended.ctypes.data, strides.ctypes.data, kernel_axes.ctypes.data
     call_kernel(kernel, (*pointers, *fixed, marks.ctypes.data, kept.ctypes.data))

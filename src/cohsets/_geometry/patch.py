@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cohsets._compile.scalar import helper, jit
+from cohsets._compile.scalar import brief, helper, jit
 from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.neighbours import boundary_weights, touching
@@ -59,7 +59,7 @@ def arctan2(y: float, x: float) -> float:
     return angle if x >= 0 else (math.pi if y >= 0 else -math.pi) - angle
 
 
-@jit
+@brief
 def project(
     paths: np.ndarray, centres: np.ndarray, periods: np.ndarray, spherical: bool
 ) -> np.ndarray:
@@ -82,7 +82,7 @@ def project(
     return offsets
 
 
-@jit
+@brief
 def unproject(offsets: np.ndarray, centre: np.ndarray, spherical: bool) -> np.ndarray:
     points = np.empty(offsets.shape)
     if not spherical:
@@ -264,7 +264,7 @@ def _wrapping(domain: Domain) -> np.ndarray:
     return _NO_PERIODS if domain.spherical else domain.periods
 
 
-@jit
+@brief
 def _around(
     offsets: np.ndarray,
     side: float,
@@ -292,7 +292,7 @@ def _around(
     )
 
 
-@jit
+@brief
 def _places(
     centres: np.ndarray,
     boxes: np.ndarray,
@@ -312,7 +312,7 @@ def _places(
     return unproject(places, centre, spherical)
 
 
-@jit
+@brief
 def boxes_at(
     offsets: np.ndarray, sides: np.ndarray, shape: np.ndarray, wraps: np.ndarray
 ) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from cohsets._compile.scalar import helper, jit
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.patch import Patch, boxes_at, follow, project
-from cohsets._operators.transitions import Transitions, pull, push_forward
+from cohsets._operators.transitions import Transitions, counted, pull, push_forward
 
 _GUIDES = 24  # test points that tell where the patch goes
 
@@ -46,32 +46,27 @@ def local_operator(
     paths = flow_map(patch.points(seeds, within))
     reach = 2 * domain.ball_radius(len(inner) * patch.box_measure)
     boxes = patch.sides, patch.lattice.shape, patch.wraps
-    centres, visits, inverse_stretch, exposed, means = _followed(
-        paths, seeds, inner, patch.centres[0], reach, domain.periods, domain.spherical, *boxes
+    centres, transitions, masses, figures = _followed(
+        paths,
+        seeds,
+        inner,
+        patch.centres[0],
+        reach,
+        domain.periods,
+        domain.spherical,
+        chained,
+        *boxes,
     )
     patch = patch.moving(centres)
-    if flow_map.steps:  # an expanding map parts a box's points at once, so its steps are chained
+    if chained:  # an expanding map parts a box's points at once, so each step has its own
         every = np.arange(patch.size)
         ends = [
             patch.offsets(step(patch.points(every, within, time))[1:], time + 1)
             for time, step in enumerate(flow_map.steps)
         ]
-        transitions = Transitions.counted(every, patch.boxes(np.concatenate(ends)), chained=True)
-    else:
-        transitions = Transitions.counted(seeds, visits[1:], chained=False)
-    mass = np.full(patch.size, float(chained))  # a map's transitions carry all the patch's fluid
-    mass[seeds] = 1
-    return LocalOperator(
-        patch,
-        transitions,
-        chained,
-        seeds,
-        push_forward(transitions, mass),
-        inverse_stretch,
-        exposed,
-        means,
-        visits,
-    )
+        transitions = counted(every, patch.boxes(np.concatenate(ends)), chained)
+        masses = push_forward(transitions, np.ones(patch.size))
+    return LocalOperator(patch, transitions, chained, seeds, masses, *figures)
 
 
 @jit
@@ -83,17 +78,23 @@ def _followed(
     reach: float,
     periods: np.ndarray,
     spherical: bool,
+    chained: bool,
     sides: np.ndarray,
     shape: np.ndarray,
     wraps: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The patch's centres, and the `visits`, `inverse_stretch`, `exposed` and `means`."""
+) -> tuple[np.ndarray, Transitions, np.ndarray, tuple[np.ndarray, ...]]:
+    """The patch's centres; a flow's `transitions` and `masses`; and the operator's later fields."""
     centres = follow(_guides(paths, seeds, inner), reach, periods, spherical)
     for axis in range(len(start)):
         centres[0, axis] = start[axis]
     offsets = project(paths, centres, periods, spherical)
     inverse_stretch, exposed, means = _deformation(offsets, seeds, periods, not spherical, shape)
-    return centres, boxes_at(offsets, sides, shape, wraps), inverse_stretch, exposed, means
+    visits, mass = boxes_at(offsets, sides, shape, wraps), np.zeros(len(exposed))
+    transitions = counted(seeds, visits[1:], chained)
+    for box in seeds:
+        mass[box] = 1
+    masses = push_forward(transitions, mass)
+    return centres, transitions, masses, (inverse_stretch, exposed, means, visits)
 
 
 @helper

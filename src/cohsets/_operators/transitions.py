@@ -35,21 +35,20 @@ class Transitions(NamedTuple):
             np.concatenate([part.data for part in parts], dtype=float),
         )
 
-    @classmethod
-    def counted(cls, seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
-        """From the box (or -1) where each test point of each seed ends: (matrices, seeds * Q)."""
-        origins = np.arange(len(ends)) * chained
-        return cls(origins, *_counted(seeds, ends))
-
 
 @jit
-def _counted(
-    seeds: np.ndarray, ends: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def counted(seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
+    """From the box (or -1) where each test point of each seed ends: (matrices, seeds * Q)."""
     count = ends.shape[1] // len(seeds)
     offsets, shares = np.zeros(len(ends) + 1, np.int64), np.empty(ends.size)
     sources, targets = np.empty(ends.size, np.int32), np.empty(ends.size, np.int32)
-    latest, filled = np.full(ends.max() + 1, -1, np.int64), 0  # each box's newest entry
+    origins, boxes, filled = np.zeros(len(ends), np.int64), 0, 0
+    for matrix in range(len(ends)):
+        origins[matrix] = matrix * chained
+        for end in ends[matrix]:
+            boxes = max(boxes, end + 1)
+    latest = np.empty(boxes, np.int64)  # each box's newest entry
+    latest.fill(-1)
     for matrix in range(len(ends)):
         for number, seed in enumerate(seeds):
             first = filled
@@ -62,7 +61,7 @@ def _counted(
                         filled += 1
                     shares[latest[end]] += 1 / count
         offsets[matrix + 1] = filled
-    return offsets, sources[:filled], targets[:filled], shares[:filled]
+    return Transitions(origins, offsets, sources[:filled], targets[:filled], shares[:filled])
 
 
 @jit

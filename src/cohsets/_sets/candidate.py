@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief
 from cohsets._geometry.patch import Patch, boxes_at, project, unproject
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.criteria import STANDARD, Criteria
@@ -115,7 +115,7 @@ class Candidate:
         )
 
 
-@jit
+@brief
 def _placed(
     levels: np.ndarray,
     level: int,
@@ -142,7 +142,7 @@ def _placed(
     return offsets, unproject(offsets, centre, spherical), middle, np.sqrt(furthest) + side
 
 
-@jit
+@brief
 def _levels_at(
     levels: np.ndarray,
     count: int,

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import from_offsets, project
@@ -36,7 +36,7 @@ def control(
     return _kept(paths, float(radius), domain.periods, domain.spherical)
 
 
-@jit
+@brief
 def _kept(paths: np.ndarray, radius: float, periods: np.ndarray, spherical: bool) -> np.ndarray:
     times, ndim = paths.shape[:2]
     near, squares = np.zeros(times), np.empty(_BALL_POINTS)

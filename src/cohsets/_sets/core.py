@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief, jit
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import Patch, project, unproject
@@ -57,7 +57,7 @@ def level_curves(
     return curve
 
 
-@jit
+@brief
 def _spectrum(line: np.ndarray, corner: complex, side: float) -> np.ndarray:
     """Of a line (vertices, 2) by its length, anticlockwise. Negative waves come last."""
     along, spectrum = np.zeros(len(line)), np.zeros(2 * _HARMONICS + 1, np.complex128)
@@ -135,7 +135,7 @@ def _refined(
     return None
 
 
-@jit
+@brief
 def _on_curve(
     spectrum: np.ndarray, turns: np.ndarray, centre: np.ndarray, spherical: bool
 ) -> np.ndarray:

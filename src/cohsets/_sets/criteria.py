@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief
 from cohsets._sets.sweep import best_level
 
 
@@ -52,7 +52,7 @@ class Criteria:
 STANDARD = Criteria()
 
 
-@jit
+@brief
 def _attainment(figures: np.ndarray, criteria: tuple[float, float, float]) -> np.ndarray:
     result = np.ones(figures.shape[1])
     for row, least in enumerate(criteria):
@@ -62,7 +62,7 @@ def _attainment(figures: np.ndarray, criteria: tuple[float, float, float]) -> np
     return result
 
 
-@jit
+@brief
 def _threshold(
     score: np.ndarray, figures: np.ndarray, criteria: tuple[float, float, float]
 ) -> tuple[int, float]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,65 +35,79 @@ def level_sets(
     # The outermost seeds are the rim. Of a set and its complement, the paper takes the smaller.
     most = min(seeds - ndim * seeds ** (1 - 1 / ndim), patch.domain.measure / box / 2)
     matched = masses if match == "mass" else np.ones(masses.shape)
-    first, stop = judged.start, judged.stop
-    levels, kept = _swept(functions, operator.transitions, masses, matched, lattice.touching, most)
+    arrays = _of_levels(
+        functions,
+        (operator.transitions, masses, matched, operator.chained, operator.visits),
+        (operator.inverse_stretch, operator.exposed, operator.seeds, operator.means),
+        (lattice.touching, lattice.boundary, box, patch.domain.shortcuts),
+        (float(most), judged.start, judged.stop),
+        (float(diffusion), constants.SHAPE_WEIGHT, _LEVELS, _RANGE),
+        constants.SMOOTHING * 2 * _LEVELS / math.log(_RANGE),
+    )
+    fields: Any = arrays and (patch, *arrays, np.array(step))
+    return Candidate(*fields) if fields else None
+
+
+@jit
+def _of_levels(
+    functions: np.ndarray,
+    transport: tuple[Transitions, np.ndarray, np.ndarray, bool, np.ndarray],
+    deformation: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    geometry: tuple[Adjacency, Adjacency, float, np.ndarray],
+    limits: tuple[float, int, int],
+    settings: tuple[float, float, int, float],
+    smoothing: float,
+) -> Any:
+    """The fields of a `Candidate` from `functions` to `exposure`, or None."""
+    (transitions, masses, matched, chained, visits), (most, first, stop) = transport, limits
+    touching, boundary, box_measure, shortcuts = geometry
+    orders = connected_orders(functions, touching, matched, most)
+    levels, _, kept = sweep(orders, transitions, masses, matched)
     count = kept.shape[1]
-    if count < 2**ndim:
+    if count < 2 ** deformation[3].shape[1]:
         return None
-    if first and not operator.chained:  # a flow's transitions start before the judged times
-        kept = np.nan_to_num(
-            shares_kept(np.minimum(levels, count), operator.visits, first, count)[0]
-        )
-        kept = kept[1:].astype(float)
-    shortcuts = patch.domain.shortcuts
-    deformation = operator.inverse_stretch, operator.exposed, operator.seeds, operator.means
-    settings = diffusion, constants.SHAPE_WEIGHT, _LEVELS, _RANGE
-    levels, measure, compactness, figures, score, exposure = _tables(
+    if first and not chained:  # a flow's transitions start before the judged times
+        shares = shares_kept(levels, visits, first, count)[0]
+        for time in range(len(kept)):
+            for level, share in enumerate(shares[time + 1]):
+                kept[time, level] = 0.0 if np.isnan(share) else share
+    coarse, measure, compactness, figures, score, exposure = _tables(
         levels,
         kept[first : stop - 1],
         first,
-        lattice.boundary,
-        box,
+        boundary,
+        box_measure,
         shortcuts,
-        *deformation,
-        *settings,
+        deformation,
+        settings,
     )
-    coherence, purity = shares_kept(levels, operator.visits, first, len(score))
-    width = constants.SMOOTHING * 2 * _LEVELS / math.log(_RANGE)
-    score = _smoother(len(score), width) @ score
-    tables = measure, compactness, coherence, purity, figures, score, exposure
-    return Candidate(patch, functions.astype(np.float32), levels, *tables, np.array(step))
+    coherence, purity = shares_kept(coarse, visits, first, len(score))
+    single, score = functions.astype(np.float32), _smoothed(score, smoothing)
+    return single, coarse, measure, compactness, coherence, purity, figures, score, exposure
 
 
-@functools.cache
-def _smoother(count: int, width: float) -> np.ndarray:
-    """Local linear regression over so many levels, as a matrix.
+@helper
+def _smoothed(score: np.ndarray, width: float) -> np.ndarray:
+    """Local linear regression, over so many levels.
 
     A good vortex scores nearly the same over a range of sizes. The jagged edges of boxes must not
     choose among them.
     """
-    gaps = (np.arange(count) - np.arange(count)[:, None]) / width
-    weights = np.exp(-(gaps**2) / 2)
-    first, second = ((weights * gaps**power).sum(axis=1, keepdims=True) for power in (1, 2))
-    weights *= second - first * gaps + 1e-12
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+    count = len(score)
+    smoothed, weights = np.empty(count), np.empty(count)
+    for gap in range(count):
+        weights[gap] = math.exp(-((gap / width) ** 2) / 2)
+    for level in range(count):
+        total, first, second, mean, slope = 0.0, 0.0, 1e-12, 0.0, 0.0
+        for other in range(count):
+            weight, gap = weights[abs(other - level)], other - level
+            total, first, second = total + weight, first + weight * gap, second + weight * gap**2
+            mean, slope = mean + weight * score[other], slope + weight * gap * score[other]
+        smoothed[level] = (second * mean - first * slope) / (second * total - first**2)
+    return smoothed
 
 
-@jit
-def _swept(
-    functions: np.ndarray,
-    transitions: Transitions,
-    masses: np.ndarray,
-    matched: np.ndarray,
-    touching: Adjacency,
-    most: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    orders = connected_orders(functions, touching, matched, most)
-    levels, _, kept = sweep(orders, transitions, masses, matched)
-    return levels, kept
-
-
-@jit
+@helper
 def _tables(
     levels: np.ndarray,
     kept: np.ndarray,
@@ -101,17 +115,13 @@ def _tables(
     boundary: Adjacency,
     box_measure: float,
     shortcuts: np.ndarray,
-    inverse_stretch: np.ndarray,
-    exposed: np.ndarray,
-    seeds: np.ndarray,
-    means: np.ndarray,
-    diffusion: float,
-    shape_weight: float,
-    most_levels: int,
-    ratio: float,
+    deformation: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    settings: tuple[float, float, int, float],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """From a level for every box to the few that a `Candidate` keeps: its `levels`, `measure`,
     `compactness`, `figures`, `score` and `exposure`. `kept` is for the times after `first`."""
+    inverse_stretch, exposed, seeds, means = deformation
+    diffusion, shape_weight, most_levels, ratio = settings
     count, times, ndim = kept.shape[1], len(levels), means.shape[1]
     sizes, lengths, compact = _shapes(levels, boundary, count, ndim, box_measure, shortcuts)
     edges = boundary_sums(levels[:1], boundary, inverse_stretch, count)[0]
@@ -215,9 +225,10 @@ def shares_kept(
         for point in range(visits.shape[1]):
             first, box = visits[origin, point], visits[time, point]
             if box >= 0:
-                now[time, levels[time, box]] += 1
+                level = min(levels[time, box], count)
+                now[time, level] += 1
                 if first >= 0:
-                    both[time, max(levels[time, box], levels[origin, first])] += 1
+                    both[time, min(max(level, levels[origin, first]), count)] += 1
         for level in range(1, count):
             both[time, level] += both[time, level - 1]
             now[time, level] += now[time, level - 1]

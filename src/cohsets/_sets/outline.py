@@ -10,7 +10,7 @@ from typing import Any
 import contourpy
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief, jit
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.patch import interpolate, project, unproject
 from cohsets._operators.local import diffuse
@@ -25,7 +25,7 @@ def signed_function(candidate: Candidate, level: int, time: int) -> np.ndarray:
     return _signed(candidate.functions[time], candidate.levels[time], level, shape)
 
 
-@jit
+@brief
 def _signed(values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarray) -> np.ndarray:
     lowest, count, signed = np.inf, 0, np.empty(len(values))
     for box, value in enumerate(values):
@@ -92,7 +92,7 @@ def outline(candidate: Candidate, signed: np.ndarray, time: int) -> tuple[list[n
     return [places[start : end - 1] for start, end in itertools.pairwise(ends.tolist())], area
 
 
-@jit
+@brief
 def _placed(
     points: np.ndarray,
     ends: np.ndarray,
@@ -114,7 +114,7 @@ def _placed(
     return continuous(unproject(offsets, centre, spherical), periods), area
 
 
-@jit
+@brief
 def continuous(ring: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """From (axes, vertices) to (vertices, axes), with no jump of a period along the ring."""
     result = np.empty((ring.shape[1], len(ring)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import Criteria
@@ -104,7 +104,7 @@ def _clear(candidate: Candidate, rivals: list[tuple[Candidate, int]], time: int)
     return clear
 
 
-@jit
+@brief
 def _share(
     clear: np.ndarray,
     levels: np.ndarray,

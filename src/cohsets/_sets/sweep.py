@@ -8,7 +8,7 @@ sum give the coherence or the boundary of all levels together.
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import brief, jit
 from cohsets._geometry.patch import Adjacency
 from cohsets._operators.transitions import Transitions
 
@@ -16,7 +16,7 @@ NEVER = np.iinfo(np.int32).max
 """The level of a box that is in no set."""
 
 
-@jit
+@brief
 def best_level(objective: np.ndarray, allowed: np.ndarray) -> int:
     """The allowed level with the greatest objective; of equals, the largest set."""
     best, most = -1, -np.inf
