@@ -168,11 +168,14 @@ def diffuse(values: np.ndarray, spare: np.ndarray, shape: np.ndarray, share: flo
         middle = target[stride : size - stride]
         for box in range(len(middle)):
             middle[box] = kept * here[box] + share * (before[box] + after[box])
-        for start in range(0, size, block):  # the two faces that are joined
-            for low in range(start, start + stride):
-                high = low + block - stride
-                target[low] = kept * source[low] + share * (source[high] + source[low + stride])
-                target[high] = kept * source[high] + share * (source[low] + source[high - stride])
+        start, offset, step = np.uint64(0), np.uint64(0), np.uint64(stride)
+        for _ in range(size // count):  # the two faces that are joined
+            low = start + offset
+            high, offset = low + np.uint64(block) - step, offset + np.uint64(1)
+            target[low] = kept * source[low] + share * (source[high] + source[low + step])
+            target[high] = kept * source[high] + share * (source[low] + source[high - step])
+            if offset == step:
+                start, offset = start + np.uint64(block), np.uint64(0)
         source, target = target, source
     for box in range(size * (len(shape) % 2)):
         values[box] = spare[box]

@@ -23,7 +23,7 @@ MARGIN = 0.35
 """Radii of fluid seeded around a set: room to grow, without taking in the next eddy."""
 SETTLED = 0.3
 """A set has settled when its radius and centre move by less than this share of the margin."""
-NARROW_MISS = 0.08
+NARROW_MISS = 0.1
 """A set that misses the criteria by less is tried further, listed, and kept in its track."""
 FILLED = 0.5
 """A box counts as holding at least this much fluid, so that a stray filament is diluted."""

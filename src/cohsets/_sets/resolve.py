@@ -77,25 +77,27 @@ class Resolver:
 
     def _sketch(self, proposal: Proposal, step: float) -> Candidate | None:
         times, judged, within = self._coarse
-        flow_map = self.maps.at(step, times)
+        flow_map = self.maps.at(self.maps.longer(step), times)
 
         def solved(proposal: Proposal) -> Candidate | None:
             side = constants.COARSENING * self._fine_side(proposal)
             return self._solved(proposal, flow_map, step, side, within, judged)
 
-        best = self._settle(proposal, solved)
+        best = self._settle(proposal, solved, STANDARD)
         return best and best.sketch()
 
     def refine(self, sketch: Candidate, criteria: Criteria = STANDARD) -> Candidate | None:
         """The same set, settled on fine boxes."""
-        solved = functools.partial(self.resolve, step=float(sketch.step))
-        return self._settle(sketch.as_proposal(sketch.threshold(criteria)), solved, criteria)
+        step, start = float(sketch.step), sketch.as_proposal(sketch.threshold(criteria))
+        solved = functools.partial(self._finely, step=step)
+        best = self._settle(start, solved, criteria)
+        return best and _against_control(best, self.maps.at(step))
 
     def _settle(
         self,
         proposal: Proposal,
         solved: Callable[[Proposal], Candidate | None],
-        criteria: Criteria = STANDARD,
+        criteria: Criteria,
     ) -> Candidate | None:
         """Re-centre and resize while that moves the set and does it no harm."""
         best, most, smaller = None, 0.0, 1 - constants.MARGIN / 2
@@ -119,9 +121,12 @@ class Resolver:
         return best
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
+        candidate = self._finely(proposal, step)
+        return candidate and _against_control(candidate, self.maps.at(step))
+
+    def _finely(self, proposal: Proposal, step: float) -> Candidate | None:
         flow_map, side = self.maps.at(step), self._fine_side(proposal)
-        candidate = self._solved(proposal, flow_map, step, side, self.within, self.judged)
-        return candidate and _against_control(candidate, flow_map)
+        return self._solved(proposal, flow_map, step, side, self.within, self.judged)
 
     def _fine_side(self, proposal: Proposal) -> float:
         """The lattice's, within limits. What only coarse boxes made compact falls apart on it."""

@@ -15,6 +15,7 @@ import numpy as np
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.patch import from_offsets, to_offsets
+from cohsets._runtime.threads import cached_property
 from cohsets._sets.propose import Proposal
 
 _RATIO = 1.4  # between steps; it divides a fifth-order error by five
@@ -39,15 +40,22 @@ class FlowMaps:
                 self._made[key] = self.dynamics.flow_map(times, step, self.dtype, fresh)
             return self._made[key]
 
+    def longer(self, step: float) -> float:
+        """For coarse boxes, which forgive more error."""
+        return max(min(step * _RATIO, self._longest), step) if self._adapt else step
+
+    @cached_property
+    def _longest(self) -> float:
+        return min(self.step * _RATIO**_LONGER, self.dynamics.longest_step(self.times[0]))
+
     def steps_for(self, proposals: Sequence[Proposal]) -> np.ndarray:
         """For each, the longest step at which most of a few points half way out agree with the
         next shorter step."""
         if not (self._adapt and proposals):
             return np.full(len(proposals), self.step)
         domain, interval = self.dynamics.domain, float(np.diff(self.times).max())
-        longest = min(self.step * _RATIO**_LONGER, self.dynamics.longest_step(self.times[0]))
         powers = range(_LONGER + _SHORTER + 1)
-        counts = {math.ceil(interval / longest * _RATIO**power - 1e-9) for power in powers}
+        counts = {math.ceil(interval / self._longest * _RATIO**power - 1e-9) for power in powers}
         trials = [interval / count for count in sorted(counts)]
         spokes = np.hstack([np.eye(domain.ndim), -np.eye(domain.ndim)]) / 2
         points = np.array([from_offsets(domain, p.radius * spokes, p.centre) for p in proposals])
