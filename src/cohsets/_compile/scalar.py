@@ -46,11 +46,16 @@ def helper(function: F) -> F:
 
 
 def _call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
-    """In a compiled function, call a `MachineCode.address` with a tuple of integers: arrays are
-    passed by their addresses, and the caller keeps them alive."""
+    """In a compiled function, call a `MachineCode.address` with a tuple of integers and arrays.
+
+    Arrays are not given by their addresses, because Numba frees an array after its last mention.
+    """
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         words = [builder.extract_value(values[1], k) for k in range(len(arguments))]
+        for k, argument in enumerate(arguments):
+            if isinstance(argument, numba.types.Array):
+                words[k] = context.make_array(argument)(context, builder, words[k]).data
         kind = ir.FunctionType(ir.VoidType(), [word.type for word in words])
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), words)
         return context.get_dummy_value()
@@ -58,4 +63,4 @@ def _call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
     return numba.void(address, arguments), emit
 
 
-call_kernel = cast(Callable[[int, tuple[int, ...]], None], intrinsic(_call_kernel))
+call_kernel = cast(Callable[[int, tuple[Any, ...]], None], intrinsic(_call_kernel))

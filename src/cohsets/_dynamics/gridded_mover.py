@@ -124,9 +124,10 @@ def _carry(
         for i in range(first, stop):
             paths[0, axis, i] = points[axis, i]
     _to_state(points, first, count, axes, on_sphere, work)
-    pointers = work.ctypes.data, width, len(marks), table.ctypes.data, addresses.ctypes.data
-    fixed = blended.ctypes.data, strides.ctypes.data, kernel_axes.ctypes.data
-    call_kernel(kernel, (*pointers, *fixed, marks.ctypes.data, kept.ctypes.data))
+    call_kernel(
+        kernel,
+        (work, width, len(marks), table, addresses, blended, strides, kernel_axes, marks, kept),
+    )
     lost = np.zeros((times, count), np.bool_)
     for time in range(1, times):
         _from_state(kept[time - 1], axes, on_sphere, paths[time], first, count)

@@ -192,9 +192,8 @@ def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:
 
 def _side(proposal: Proposal, boxes: float) -> float:
     """For as many boxes in all as a disc has with `boxes` along its radius."""
-    return proposal.radius / max(
-        boxes ** (2 / len(proposal.centre)), constants.BOXES_PER_RADIUS / constants.COARSENING
-    )
+    fewest = constants.BOXES_PER_RADIUS / constants.COARSENING
+    return proposal.radius / max(boxes ** (2 / len(proposal.centre)), fewest)
 
 
 def _distinct(sketches: Sequence[Candidate]) -> list[Candidate]:

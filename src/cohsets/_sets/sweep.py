@@ -71,7 +71,7 @@ def sweep(
     and by matrix and level the paper's ρ, the share of the earlier set that ends in the later.
 
     `orders` has each time's boxes from the highest down, then -1. The sets of a level are equal in
-    `matched`. With as many transitions as times, the last leads back to the first.
+    `matched`. With as many matrices as times, the last leads back to the first.
     """
     targets, count, total = np.empty(orders.shape[1]), 0, 0.0
     for box in orders[0]:
