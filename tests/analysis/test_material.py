@@ -114,7 +114,8 @@ def test_a_near_miss_is_shown_with_what_it_missed():
         return 2.1 * u, v / 2.1
 
     flow = cs.Flow(velocity, SQUARE)
-    options = {"duration": 8, "points_per_box": 9, "boxes": 40}
+    # A disc in this elliptical vortex is round again at each half turn, so it is looked at often.
+    options = {"duration": 8, "step": 0.5, "points_per_box": 9, "boxes": 40}
     with pytest.warns(cs.CohsetsWarning, match=r"best candidate has .*compactness 0\.7\d+ < 0\.8"):
         result = cs.find(flow, **options)
     data = result.to_xarray()
