@@ -13,9 +13,9 @@ def test_the_four_agulhas_rings_come_first(real_data):
     sets = result.to_dataframe().groupby("set")
     first, last = sets.first(), sets.last()
     assert 4 <= len(result) <= 8
-    for lon, lat in RINGS:
+    for (lon, lat), radius in zip(RINGS, (92, 84, 84, 61), strict=True):
         (number,) = first.index[np.hypot(first.lon - lon, first.lat - lat) < 0.3]
-        assert number <= 4
+        assert number <= 4 and first.radius[number] == pytest.approx(radius, rel=0.15)
         assert min(last.coherence[number], last.retained[number]) >= 0.9
         assert last.control[number] < 0.3
 

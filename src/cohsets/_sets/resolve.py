@@ -90,7 +90,7 @@ class Resolver:
         """The same set, settled on fine boxes."""
         step, start = float(sketch.step), sketch.as_proposal(sketch.threshold(criteria))
         solved = functools.partial(self._finely, step=step)
-        best = self._settle(start, solved, criteria)
+        best = self._settle(start, solved, criteria, final=True)
         return best and _against_control(best, self.maps.at(step))
 
     def _settle(
@@ -98,16 +98,20 @@ class Resolver:
         proposal: Proposal,
         solved: Callable[[Proposal], Candidate | None],
         criteria: Criteria,
+        final: bool = False,
     ) -> Candidate | None:
         """Re-centre and resize while that moves the set and does it no harm."""
         best, most, smaller = None, 0.0, 1 - constants.MARGIN / 2
+        passing: list[tuple[float, Candidate]] = []
         for _ in range(_MOST_ROUNDS):
             if (candidate := solved(proposal)) is None:
                 break
             level, attained = criteria.threshold(candidate.score, candidate.figures)
             if attained >= most:
                 best, most = candidate, attained
-            if attained < 1 - constants.NARROW_MISS:
+            if attained >= 1:
+                passing.append((candidate.radius(level), candidate))
+            elif attained < 1 - constants.NARROW_MISS:
                 break
             earlier, proposal = proposal, candidate.as_proposal(level)
             if attained < most or _settled(candidate, earlier, proposal):
@@ -118,6 +122,9 @@ class Resolver:
                 proposal = candidate.as_proposal(candidate.level_of(radius))
             if proposal.radius < self.spacing:
                 break
+        else:  # a strong vortex scores alike at all sizes, and may go round them without settling
+            if final and passing:
+                best = max(passing, key=lambda each: each[0])[1]
         return best
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:

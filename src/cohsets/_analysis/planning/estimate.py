@@ -11,7 +11,7 @@ from cohsets._runtime.threads import thread_count
 # All the calibration, in seconds on one core of a recent server. `benchmarks/run --only estimates`
 # compares it with whole runs.
 _STARTING = 3.0  # imports, and the pictures of a small result
-_SEARCHING = 1.0  # a factor on all the work on sets, which is the next three
+_SEARCHING = 1.25  # a factor on all the work on sets, which is the next three
 _PER_STAGE = {True: 3e-9, False: 1.5e-9}  # in data, most sets take longer steps than the plan's
 _POINTS_PER_NODE = 2.5  # of the lattice, for each test point in a box
 _PER_NODE = 100e-6
