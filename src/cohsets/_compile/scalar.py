@@ -1,6 +1,7 @@
 """The Numba policy for loops that branch too much to vectorise."""
 
 import contextlib
+import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,6 +11,7 @@ from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_STALE = ImportError, AttributeError, EOFError, pickle.UnpicklingError
 
 
 def jit(function: F) -> F:
@@ -28,15 +30,30 @@ def _compiled(function: F, nogil: bool) -> F:
         compiled: Any = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no folder that it may write to
         return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
-    # Numba has no public way to say that a full disk should only cost a compilation.
-    if save := getattr(getattr(compiled, "_cache", None), "save_overload", None):
-
-        def save_if_possible(*arguments: Any) -> None:
-            with contextlib.suppress(OSError):
-                save(*arguments)
-
-        compiled._cache.save_overload = save_if_possible  # noqa: SLF001
+    _make_optional(getattr(compiled, "_cache", None))
     return cast(F, compiled)
+
+
+def _make_optional(cache: Any) -> None:
+    """A full disk, or an index that names the classes of another version, should only cost a
+    compilation. Numba has no public way to say so."""
+    if not all(hasattr(cache, name) for name in ("save_overload", "load_overload", "flush")):
+        return
+    save, load = cache.save_overload, cache.load_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        with contextlib.suppress(OSError, *_STALE):
+            save(*arguments)
+
+    def load_if_possible(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except _STALE:
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    cache.save_overload, cache.load_overload = save_if_possible, load_if_possible
 
 
 def helper(function: F) -> F:
