@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cohsets._compile.scalar import call_kernel, helper, jit
+from cohsets._compile.scalar import call_kernel, jit
 from cohsets._dynamics.flow_map import PathMover, erase
 from cohsets._dynamics.gridded_kernel import gridded_kernel, work_rows
-from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
+from cohsets._dynamics.runge_kutta import STAGES, Schedule
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import frame_weights
 from cohsets._geometry.patch import arctan2
@@ -55,8 +55,13 @@ class GriddedMover(PathMover):
 
     def __call__(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         splines, (table, addresses, *fixed) = self._splines, self._tables
-        work = padded_state(splines.to_state(points), self._dtype, self._rows)
-        state, status = np.split(work[: splines.components + 1, : points.shape[1]], [-1])
+        points, count, sphere = (
+            np.ascontiguousarray(points, float),
+            points.shape[1],
+            bool(splines.on_sphere),
+        )
+        work = _to_state(points, 0, count, self._axes, sphere, self._rows, table)
+        status = work[splines.components, :count]
         never, blended = np.full(len(self._outputs), -1, np.int64), self._blended()
 
         def advance(first: int, steps: int) -> None:
@@ -64,7 +69,9 @@ class GriddedMover(PathMover):
             self._kernel(work, work.shape[1], steps, *stages, *fixed, never, work)
 
         for _ in self._schedule.run(advance):
-            yield splines.from_state(state), status[0] if status.any() else None
+            positions = np.empty(points.shape)
+            _from_state(work, self._axes, sphere, positions, 0, count)
+            yield positions, status if status.any() else None
 
     def paths(
         self, low: np.ndarray, high: np.ndarray, block: int, points: np.ndarray
@@ -111,19 +118,14 @@ def _carry(
 ) -> None:
     """Fill in the `paths` of `count` of the points, from the `first`."""
     (times, ndim, _), stop = paths.shape, first + count
-    components, width = 3 if on_sphere else ndim, -(-count // _PADDING) * _PADDING
-    width += _PADDING * (width % 256 == 0)  # or the rows would share the cache's sets
-    size = (components + rows) * width
-    room = np.zeros(size + 16, table.dtype)
-    skip = -np.int64(room.ctypes.data) % 64 // room.itemsize  # no vector may straddle two lines
-    work, marks = room[skip : skip + size].reshape(-1, width), outputs.copy()
+    work, marks = _to_state(points, first, count, axes, on_sphere, rows, table), outputs.copy()
+    components, width = len(work) - rows, work.shape[1]
     kept = np.empty((times - 1, components + 1, width), table.dtype)
     for step in range(len(marks)):
         marks[step] *= (components + 1) * width
     for axis in range(ndim):
         for i in range(first, stop):
             paths[0, axis, i] = points[axis, i]
-    _to_state(points, first, count, axes, on_sphere, work)
     call_kernel(
         kernel,
         (work, width, len(marks), table, addresses, blended, strides, kernel_axes, marks, kept),
@@ -136,11 +138,24 @@ def _carry(
     erase(paths, first, stop, lost, low, high)
 
 
-@helper
+@jit
 def _to_state(
-    points: np.ndarray, first: int, count: int, axes: np.ndarray, on_sphere: bool, work: np.ndarray
-) -> None:
-    """As `SplineGrid.to_state`, and copies of the last point fill the rest of each row."""
+    points: np.ndarray,
+    first: int,
+    count: int,
+    axes: np.ndarray,
+    on_sphere: bool,
+    rows: int,
+    like: np.ndarray,
+) -> np.ndarray:
+    """The kernel's work array: points in cells, or as unit vectors, above `rows` of zeros. Copies
+    of the last point fill out whole vectors."""
+    components, width = 3 if on_sphere else len(points), -(-count // _PADDING) * _PADDING
+    width += _PADDING * (width % 256 == 0)  # or the rows would share the cache's sets
+    size = (components + rows) * width
+    room = np.zeros(size + 16, like.dtype)
+    skip = -np.int64(room.ctypes.data) % 64 // room.itemsize  # no vector may straddle two lines
+    work = room[skip : skip + size].reshape(-1, width)
     if on_sphere:
         for i in range(count):
             east = np.radians(points[0, first + i] - axes[2, 0])
@@ -158,12 +173,13 @@ def _to_state(
             x, out, inverse = points[axis, first:], work[axis], 1 / period if period else 0.0
             for i in range(count):
                 out[i] = (x[i] - period * np.floor((x[i] - middle) * inverse + 0.5) - origin) / side
-    for row in range(3 if on_sphere else len(points)):
-        for i in range(count, work.shape[1]):
+    for row in range(components if count else 0):
+        for i in range(count, width):
             work[row, i] = work[row, count - 1]
+    return work
 
 
-@helper
+@jit
 def _from_state(
     state: np.ndarray, axes: np.ndarray, on_sphere: bool, points: np.ndarray, first: int, count: int
 ) -> None:

@@ -10,7 +10,7 @@ from cohsets._compile.scalar import jit
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.gridded_kernel import channels
 from cohsets._errors import CohsetsError
-from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain, lon_lat, unit_vectors
+from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 
 MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
 _POLE = math.sqrt(3) - 2  # of that filter
@@ -63,16 +63,6 @@ class SplineGrid:
         domain, points = self.domain, np.ascontiguousarray(points, float)
         middle = domain.lower + domain.extent / 2
         return _to_cells(points, middle, domain.periods, self.origin, self.spacing)
-
-    def to_state(self, points: np.ndarray) -> np.ndarray:
-        if self.on_sphere:
-            return unit_vectors(points[0] - self.middle, points[1])
-        return self.to_cells(points)
-
-    def from_state(self, state: np.ndarray) -> np.ndarray:
-        if self.on_sphere:
-            return lon_lat(state) + np.array([[self.middle], [0]])
-        return state * self.spacing[:, None] + self.origin[:, None]
 
     def valid_cells(self, valid_nodes: np.ndarray) -> np.ndarray:
         """Cells whose corners all have data, so that nothing is extrapolated. x comes first."""
