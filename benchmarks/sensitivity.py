@@ -14,14 +14,17 @@ ALLOWED = 0.1
 TRACKING = "LINKED", "INERTIA"  # they cannot show in one window; see `track_constants`
 DEFINITION = "LENGTHENING", "cores' area"  # printed but not judged: it says what a core is
 SAMPLING = {
-    propose: ("_BLUR",),
-    resolve: ("_MOST_ROUNDS", "_COARSE_INTERVALS"),
+    propose: ("REACH",),
+    resolve: ("_MOST_ROUNDS", "_ITERATIONS"),
     levels: ("_LEVELS", "_RANGE"),
     stepping: ("_RATIO", "_TOLERANCE"),
     certify: ("_LOOKS",),
-    core: ("_NUDGE", "_MESHES", "_BETWEEN_LOOKS", "_LONGEST_EDGE", "_VERTICES_PER_CONTRAST"),
+    core: (
+        *("_NUDGE", "_STEP", "_MESHES", "_HARMONICS"),
+        *("_BETWEEN_LOOKS", "_LONGEST_EDGE", "_VERTICES_PER_CONTRAST"),
+    ),
 }
-"""What says only how finely something is sampled, or how often it is repeated."""
+"""What says only how finely something is sampled, or bounds its cost."""
 
 
 def _census(bench: Bench, regions: tuple[ListedRegion, ...]) -> pd.DataFrame:

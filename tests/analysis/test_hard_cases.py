@@ -18,7 +18,14 @@ def test_each_window_has_a_step_for_its_own_speed():
     result = cs.track(flow, duration=48, window=8, step=8, boxes=32, points_per_box=16)
     rows = result.to_dataframe()
     assert rows.set.tolist() == [1] * 7 and result.events.empty
-    assert rows.retained.max() < 0.99  # a step that is too long spirals points inward
+    # A step that is too long spirals points inward, and the set swells by half.
+    assert rows.radius.max() < 1.03 * rows.radius.min()
+
+
+def test_test_points_that_shear_has_scattered_leave_no_holes_in_a_set():
+    flow = cs.Flow(lambda t, x, y: swirl(x, y, 0.5, 4), SQUARE)
+    rows = cs.find(flow, duration=40, boxes=32, points_per_box=4).to_dataframe()
+    assert set(rows.set) == {1} and rows.compactness.min() > 0.9
 
 
 @pytest.mark.parametrize("days", [range(12, 19), range(20, 31)])

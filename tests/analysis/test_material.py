@@ -187,9 +187,10 @@ def test_looser_criteria_steer_the_search_to_both_of_two_mirrored_sets():
     """The wave is unchanged by (x, y) -> (x + π, π - y), and neither set meets the defaults."""
     factory, arguments, options = DEMOS["lorenz-wave"]
     rows = first(cs.find(getattr(cs.systems, factory)(**arguments), **options))
-    for x, y in ((0.57, 0.42), (0.57 + np.pi, np.pi - 0.42)):
-        (radius,) = rows.radius[np.hypot(rows.x - x, rows.y - y) < rows.radius / 2]
-        assert radius == pytest.approx(0.4, rel=0.1)
+    one, other = rows.nlargest(2, "radius").itertuples()
+    apart = np.hypot(abs(one.x - other.x) - np.pi, one.y + other.y - np.pi)
+    assert apart < one.radius / 2
+    assert [one.radius, other.radius] == pytest.approx([0.4, 0.4], rel=0.1)
 
 
 @pytest.mark.parametrize("duration", [2, 4])

@@ -5,7 +5,8 @@ import cohsets as cs
 
 BOX = (-4, 6, -34, -28)
 # From the tutorial of CoherentStructures.jl, which finds them by two other methods.
-RINGS = [(2.9, -32.1), (-2.3, -31.0), (-1.0, -29.1), (4.7, -31.4)]
+# Centre and radius in km, from one Ulam operator of the whole region, on 0.1° boxes of 100 points.
+RINGS = [(2.92, -32.08, 92), (-2.47, -30.92, 84), (-0.89, -29.28, 84), (4.59, -31.40, 61)]
 
 
 def test_the_four_agulhas_rings_come_first(real_data):
@@ -13,8 +14,8 @@ def test_the_four_agulhas_rings_come_first(real_data):
     sets = result.to_dataframe().groupby("set")
     first, last = sets.first(), sets.last()
     assert 4 <= len(result) <= 8
-    for (lon, lat), radius in zip(RINGS, (92, 84, 84, 61), strict=True):
-        (number,) = first.index[np.hypot(first.lon - lon, first.lat - lat) < 0.3]
+    for lon, lat, radius in RINGS:
+        (number,) = first.index[np.hypot(first.lon - lon, first.lat - lat) < 0.15]
         assert number <= 4 and first.radius[number] == pytest.approx(radius, rel=0.15)
         assert min(last.coherence[number], last.retained[number]) >= 0.9
         assert last.control[number] < 0.3
@@ -26,7 +27,7 @@ def test_the_largest_ring_keeps_one_number(real_data):
     ring = result.to_dataframe().query("set == 1")
     assert len(ring) == 8
     places = ring[["lon", "lat"]].to_numpy()[[0, -1]]
-    assert places == pytest.approx(np.array([RINGS[0], (-0.52, -30.08)]), abs=0.3)
+    assert places == pytest.approx(np.array([RINGS[0][:2], (-0.52, -30.08)]), abs=0.3)
 
 
 @pytest.mark.parametrize(

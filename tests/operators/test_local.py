@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 from flows import vortex_flow
-from scipy import sparse, special
+from scipy import ndimage, sparse, special
 
 import cohsets as cs
 from cohsets._geometry.patch import Patch
 from cohsets._geometry.sampling import Sampling
 from cohsets._operators.diffusion import diffusion_matrix
 from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strain
-from cohsets._operators.local import leading_function, local_operator
+from cohsets._operators.leading import leading_function
+from cohsets._operators.local import local_operator
 
 
 def test_the_leading_function_is_that_of_the_dense_operator():
@@ -22,12 +23,16 @@ def test_the_leading_function_is_that_of_the_dense_operator():
     )
 
     transitions, size, total = operator.transitions, patch.size, 0
-    blur = diffusion_matrix(cs.Grid([(0, 1)] * 2, patch.shape, periodic=True), 0.125).toarray()
+    grid = cs.Grid([(0, 1)] * 2, patch.shape, periodic=True)
+    blur = diffusion_matrix(grid, 0.125).toarray()
     for k in range(2):
         own = slice(*transitions.offsets[k : k + 2])
         entries = transitions.shares[own], (transitions.targets[own], transitions.sources[own])
-        matrix = blur @ sparse.coo_array(entries, (size, size)).toarray()
-        weighted = (matrix @ blur)[:, seeds] / np.sqrt(np.maximum(matrix.sum(axis=1), 0.5))[:, None]
+        matrix = sparse.coo_array(entries, (size, size)).toarray()
+        mass = matrix.sum(axis=1)
+        around = ndimage.uniform_filter(mass.reshape(patch.shape), 3).ravel().clip(0)
+        weights = np.minimum(around / 0.5, 1) / np.maximum(blur @ mass, 1e-12)
+        weighted = (blur @ matrix @ blur)[:, seeds] * np.sqrt(weights)[:, None]
         total = total + weighted.T @ weighted
     vector = np.zeros(size)
     vector[seeds] = np.abs(np.linalg.eigh(total)[1][:, -1])

@@ -99,7 +99,7 @@ def test_the_whole_stretch_of_a_linear_map_is_its_norm():
 
 def test_rounding_never_hides_a_miss():
     missed = Criteria().missed(np.array([0.79996, 0.9, 1.234]))
-    assert missed == ["coherence 0.79996 < 0.8", "contrast 1.23 < 2"]
+    assert missed == ["coherence 0.79996 < 0.8", "contrast 1.23 < 2.25"]
 
 
 def test_few_constants_shape_the_answer_and_the_manual_lists_them():

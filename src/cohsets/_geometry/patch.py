@@ -166,7 +166,7 @@ class Adjacency(NamedTuple):
     @classmethod
     def of(cls, matrix: object) -> Adjacency:
         parts = (getattr(matrix, name) for name in ("indptr", "indices", "data"))
-        return cls(*(np.array(p, t) for p, t in zip(parts, ("i4", "i4", "f8"), strict=True)))
+        return cls(*(np.array(p, t) for p, t in zip(parts, ("u8", "u4", "f8"), strict=True)))
 
 
 class PatchLattice(NamedTuple):
@@ -385,3 +385,35 @@ def interpolate(
                 break
             result[point] += weight * values[box]
     return result
+
+
+@jit
+def diffuse(
+    values: np.ndarray, spare: np.ndarray, shape: np.ndarray, wraps: np.ndarray, share: float
+) -> None:
+    """In place, on the boxes of one patch or of several end to end, in float32: each gives `share`
+    to each neighbour, along each axis in turn.
+
+    Along an axis that does not wrap the outermost boxes, which hold nothing, give to whichever
+    boxes lie next to them in memory. That saves treating them apart.
+    """
+    size, stride, source, target = len(values), 1, values, spare
+    given, kept = np.float32(share), np.float32(1 - 2 * share)
+    for count in shape:
+        stride *= count
+    for axis, count in enumerate(shape):
+        block, stride = stride, stride // count
+        before, here, after = source[: size - 2 * stride], source[stride:], source[2 * stride :]
+        middle = target[stride : size - stride]
+        for box in range(len(middle)):
+            middle[box] = kept * here[box] + given * (before[box] + after[box])
+        span, joined = (block, given) if wraps[axis] else (size, np.float32(0))
+        for first in range(0, size, span):
+            for low in range(first, first + stride):
+                high = low + span - stride
+                a, b = source[low], source[high]
+                target[low] = kept * a + given * source[low + stride] + joined * b
+                target[high] = kept * b + given * source[high - stride] + joined * a
+        source, target = target, source
+    for box in range(size * (len(shape) % 2)):
+        values[box] = spare[box]

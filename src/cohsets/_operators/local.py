@@ -1,10 +1,4 @@
-"""The transfer operator of one set's neighbourhood, and its leading function.
-
-With `P_t` the Ulam matrix to time `t`, `q_t` the image of the seeds' mass and `D` the diffusion,
-the function is the leading eigenvector of the mean over the times of `D P_tᵀ D q_t⁻¹ D P_t D`.
-That is the weighted singular vector of the paper's operator, asked to stay together at every
-time and not only the last. What diffuses out of the seeds is lost, which holds the rim at zero.
-"""
+"""The transfer operator of one set's neighbourhood, on a patch that follows it."""
 
 from __future__ import annotations
 
@@ -14,8 +8,8 @@ import numpy as np
 
 from cohsets._compile.scalar import helper, jit
 from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.patch import Patch, boxes_at, follow, project
-from cohsets._operators.transitions import Transitions, counted, pull, push_forward
+from cohsets._geometry.patch import Patch, boxes_at, diffuse, follow, project
+from cohsets._operators.transitions import Transitions, counted, push_forward
 
 _GUIDES = 24  # test points that tell where the patch goes
 
@@ -88,7 +82,9 @@ def _followed(
     for axis in range(len(start)):
         centres[0, axis] = start[axis]
     offsets = project(paths, centres, periods, spherical)
-    inverse_stretch, exposed, means = _deformation(offsets, seeds, periods, not spherical, shape)
+    inverse_stretch, exposed, means = _deformation(
+        offsets, seeds, periods, not spherical, shape, wraps
+    )
     visits, mass = boxes_at(offsets, sides, shape, wraps), np.zeros(len(exposed))
     transitions = counted(seeds, visits[1:], chained)
     for box in seeds:
@@ -112,193 +108,40 @@ def _guides(paths: np.ndarray, seeds: np.ndarray, inner: np.ndarray) -> np.ndarr
 
 @helper
 def _deformation(
-    offsets: np.ndarray, seeds: np.ndarray, periods: np.ndarray, flat: bool, shape: np.ndarray
+    offsets: np.ndarray,
+    seeds: np.ndarray,
+    periods: np.ndarray,
+    flat: bool,
+    shape: np.ndarray,
+    wraps: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     (times, ndim, points), size = offsets.shape, 1
     for length in shape:
         size *= length
-    count, inverse_stretch, lost = points // len(seeds), np.ones(size), np.zeros(size)
-    means = np.empty((times, ndim, len(seeds)))
-    for seed, box in enumerate(seeds):
-        start, most, present = 0.0, 0.0, 0
-        for time in range(times):
-            spread = 0.0
-            for axis in range(ndim):
-                x, period = (
-                    offsets[time, axis, seed * count : (seed + 1) * count],
-                    periods[axis] * flat,
-                )
+    count, inverse_stretch, lost = points // len(seeds), np.ones(size), np.zeros(size, np.float32)
+    means, spreads = np.empty((times, ndim, len(seeds))), np.zeros((times, len(seeds)))
+    for time in range(times):
+        for axis in range(ndim):
+            x, period = offsets[time, axis], periods[axis] * flat
+            for seed, box in enumerate(seeds):
                 total, squares, present, first = 0.0, 0.0, 0, np.nan
-                for value in x:
+                for point in range(count):
+                    value = x[np.uint64(seed * count + point)]
                     if not np.isnan(value):
                         first = first if present else value
                         apart = value - first
                         if period:
                             apart -= period * np.floor(apart / period + 0.5)
                         total, squares, present = total + apart, squares + apart**2, present + 1
-                means[time, axis, seed] = first + total / present
+                mean = total / present
+                means[time, axis, seed], lost[box] = first + mean, (count - present) / count
                 if present > 1:
-                    spread += (squares - total**2 / present) / (present - 1)
-            start, most = start if time else spread, max(most, spread)
-        lost[box] = 1 - present / count
-        if start > 1e-12 * most:
-            inverse_stretch[box] = np.sqrt(start / most)
-    diffuse(lost, np.empty(size), shape, 1 / 3)
-    return inverse_stretch, lost, means
-
-
-def leading_function(
-    operator: LocalOperator, guess: np.ndarray, diffusion: float, filled: float, iterations: int
-) -> np.ndarray:
-    """The function by box at every time, with its maximum at 1, by Lanczos's method from the
-    boxes `guess`. Each box counts as holding at least `filled` of fluid."""
-    shape = operator.patch.lattice.shape
-    settings = float(diffusion), filled, iterations
-    return _leading(operator.transitions, operator.masses, operator.seeds, guess, shape, *settings)
-
-
-@jit
-def diffuse(values: np.ndarray, spare: np.ndarray, shape: np.ndarray, share: float) -> None:
-    """In place: each box gives `share` to each neighbour, along each axis in turn."""
-    size = stride = len(values)
-    kept, source, target = 1 - 2 * share, values, spare
-    for count in shape:
-        block, stride = stride, stride // count
-        before, here, after = source[: size - 2 * stride], source[stride:], source[2 * stride :]
-        middle = target[stride : size - stride]
-        for box in range(len(middle)):
-            middle[box] = kept * here[box] + share * (before[box] + after[box])
-        start, offset, step = np.uint64(0), np.uint64(0), np.uint64(stride)
-        for _ in range(size // count):  # the two faces that are joined
-            low = start + offset
-            high, offset = low + np.uint64(block) - step, offset + np.uint64(1)
-            target[low] = kept * source[low] + share * (source[high] + source[low + step])
-            target[high] = kept * source[high] + share * (source[low] + source[high - step])
-            if offset == step:
-                start, offset = start + np.uint64(block), np.uint64(0)
-        source, target = target, source
-    for box in range(size * (len(shape) % 2)):
-        values[box] = spare[box]
-
-
-@helper
-def _dilution(masses: np.ndarray, shape: np.ndarray, diffusion: float, filled: float) -> np.ndarray:
-    """One over the fluid in each box. Where little of the seeds' fluid arrives, other fluid
-    fills the box; without it a stray filament would count as coherent as the middle."""
-    dilution, spare = masses.copy(), np.empty(masses.shape[1])
-    for row in dilution:
-        diffuse(row, spare, shape, diffusion)
-        for box in range(len(row)):
-            row[box] = 1 / max(row[box], filled)
-    return dilution
-
-
-@helper
-def _carried(
-    transitions: Transitions,
-    function: np.ndarray,
-    dilution: np.ndarray,
-    shape: np.ndarray,
-    diffusion: float,
-) -> np.ndarray:
-    start, spare = function.copy(), np.empty(len(function))
-    diffuse(start, spare, shape, diffusion)
-    carried = push_forward(transitions, start)
-    for time in range(1, len(carried)):
-        row = carried[time]
-        diffuse(row, spare, shape, diffusion)
-        for box in range(len(row)):
-            row[box] *= dilution[time, box]
-    return carried
-
-
-@jit
-def _leading(
-    transitions: Transitions,
-    masses: np.ndarray,
-    seeds: np.ndarray,
-    guess: np.ndarray,
-    shape: np.ndarray,
-    diffusion: float,
-    filled: float,
-    iterations: int,
-) -> np.ndarray:
-    size, count, dilution = (
-        masses.shape[1],
-        len(transitions.origins),
-        _dilution(masses, shape, diffusion, filled),
-    )
-    basis, diagonal, links = (
-        np.zeros((iterations, len(seeds))),
-        np.zeros(iterations),
-        np.zeros(iterations),
-    )
-    whole, vector, spare, steps = np.zeros(size), np.empty(len(seeds)), np.empty(size), 0
-    for box in guess:
-        whole[box] = 1
-    for k, box in enumerate(seeds):
-        vector[k] = whole[box]
-    for _ in range(iterations):
-        length = np.sqrt(_dot(vector, vector))
-        if length < 1e-9:
-            break
-        now, links[steps] = basis[steps], length if steps else 0.0
-        for k, box in enumerate(seeds):
-            whole[box] = now[k] = vector[k] / length
-        functions = _carried(transitions, whole, dilution, shape, diffusion)
-        functions[0].fill(0)
-        for time in range(1, count + 1):
-            diffuse(functions[time], spare, shape, diffusion)
-        for matrix in range(count - 1, -1, -1):
-            pull(transitions, matrix, functions[matrix + 1], functions[transitions.origins[matrix]])
-        diffuse(functions[0], spare, shape, diffusion)
-        for k, box in enumerate(seeds):
-            vector[k] = functions[0, box] / count
-        diagonal[steps] = _dot(vector, now)
-        steps += 1
-        for step in range(steps - 1, -1, -1):  # against all, or a converged vector comes back
-            earlier = basis[step]
-            overlap = _dot(vector, earlier)
-            for k in range(len(seeds)):
-                vector[k] -= overlap * earlier[k]
-    weights, peak = _top_eigenvector(diagonal[:steps], links[:steps]), 1e-300
-    for k, box in enumerate(seeds):
-        whole[box] = 0
-        for step in range(steps):
-            whole[box] += weights[step] * basis[step, k]
-        peak = max(peak, float(whole[box]))
-    for box in seeds:
-        whole[box] /= peak
-    return _carried(transitions, whole, dilution, shape, diffusion)
-
-
-@helper
-def _top_eigenvector(diagonal: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Of a tridiagonal matrix with its spectrum in [0, 1], where `links[k] >= 0` joins k to k - 1.
-
-    Bisection finds a shift just above the spectrum, and inverse iteration the vector.
-    """
-    count, low, high = len(diagonal), 0.0, 2.0
-    pivots, vector = np.empty(count), np.ones(count)
-    for trial in range(31):
-        shift, definite = (low + high) / 2 if trial < 30 else high + 1e-9, True
-        for k in range(count):
-            pivots[k] = shift - diagonal[k] - (links[k] ** 2 / pivots[k - 1] if k else 0.0)
-            definite = definite and pivots[k] > 0
-        low, high = (low, shift) if definite else (shift, high)
-    for _ in range(3):
-        for k in range(1, count):
-            vector[k] += links[k] * vector[k - 1] / pivots[k - 1]
-        for k in range(count - 1, -1, -1):
-            vector[k] = (
-                vector[k] + (links[k + 1] * vector[k + 1] if k + 1 < count else 0.0)
-            ) / pivots[k]
-    return vector
-
-
-@helper
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+                    spreads[time, seed] += (squares - total * mean) / (present - 1)
+    for seed, box in enumerate(seeds):
+        most = 0.0
+        for time in range(times):
+            most = max(most, spreads[time, seed])
+        if spreads[0, seed] > 1e-12 * most:
+            inverse_stretch[box] = np.sqrt(spreads[0, seed] / most)
+    diffuse(lost, np.empty(size, np.float32), shape, wraps, 1 / 3)
+    return inverse_stretch, lost.astype(np.float64), means

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import helper, jit
 
 
 class Transitions(NamedTuple):
     """Matrix `k` carries mass from time `origins[k]` to time `k + 1`.
 
     A flow has one matrix from the start to each time, and a map a chain of single steps.
+    Indices are unsigned, which spares compiled loops the test for one that counts from the end.
     """
 
     origins: np.ndarray
@@ -29,9 +30,9 @@ class Transitions(NamedTuple):
         parts = [sparse.coo_array(matrix) for matrix in matrices]
         return cls(
             np.arange(len(parts)) * chained,
-            np.cumsum([0, *(part.nnz for part in parts)]),
-            np.concatenate([part.col for part in parts], dtype=np.int32),
-            np.concatenate([part.row for part in parts], dtype=np.int32),
+            np.cumsum([0, *(part.nnz for part in parts)], dtype=np.uint64),
+            np.concatenate([part.col for part in parts]).astype(np.uint32),
+            np.concatenate([part.row for part in parts]).astype(np.uint32),
             np.concatenate([part.data for part in parts], dtype=float),
         )
 
@@ -40,8 +41,8 @@ class Transitions(NamedTuple):
 def counted(seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
     """From the box (or -1) where each test point of each seed ends: (matrices, seeds * Q)."""
     count = ends.shape[1] // len(seeds)
-    offsets, shares = np.zeros(len(ends) + 1, np.int64), np.empty(ends.size)
-    sources, targets = np.empty(ends.size, np.int32), np.empty(ends.size, np.int32)
+    offsets, shares = np.zeros(len(ends) + 1, np.uint64), np.zeros(ends.size)
+    sources, targets = np.empty(ends.size, np.uint32), np.empty(ends.size, np.uint32)
     origins, boxes, filled = np.zeros(len(ends), np.int64), 0, 0
     for matrix in range(len(ends)):
         origins[matrix] = matrix * chained
@@ -52,14 +53,14 @@ def counted(seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
     for matrix in range(len(ends)):
         for number, seed in enumerate(seeds):
             first = filled
-            for point in range(number * count, (number + 1) * count):
-                end = ends[matrix, point]
-                if end >= 0:
-                    if latest[end] < first:
-                        latest[end] = filled
-                        sources[filled], targets[filled], shares[filled] = seed, end, 0.0
-                        filled += 1
-                    shares[latest[end]] += 1 / count
+            for point in range(count):
+                end = ends[matrix, np.uint64(number * count + point)]
+                if end >= 0:  # whether the entry is new cannot be predicted, so nothing branches
+                    old = latest[np.uint32(end)]
+                    entry = np.uint64(filled if old < first else old)
+                    latest[np.uint32(end)], filled = entry, filled + (old < first)
+                    sources[entry], targets[entry] = seed, end
+                    shares[entry] += 1 / count
         offsets[matrix + 1] = filled
     return Transitions(origins, offsets, sources[:filled], targets[:filled], shares[:filled])
 
@@ -67,19 +68,17 @@ def counted(seeds: np.ndarray, ends: np.ndarray, chained: bool) -> Transitions:
 @jit
 def push(transitions: Transitions, matrix: int, mass: np.ndarray, image: np.ndarray) -> None:
     """Add to `image` what one matrix makes of `mass`."""
-    for entry in range(transitions.offsets[matrix], transitions.offsets[matrix + 1]):
-        image[np.uint32(transitions.targets[entry])] += (
-            transitions.shares[entry] * mass[np.uint32(transitions.sources[entry])]
-        )
+    _, offsets, sources, targets, shares = transitions
+    for entry in range(offsets[matrix], offsets[matrix + 1]):
+        image[targets[entry]] += shares[entry] * mass[sources[entry]]
 
 
-@jit
+@helper
 def pull(transitions: Transitions, matrix: int, function: np.ndarray, before: np.ndarray) -> None:
     """Add to `before` what the transpose of one matrix makes of `function`."""
-    for entry in range(transitions.offsets[matrix], transitions.offsets[matrix + 1]):
-        before[np.uint32(transitions.sources[entry])] += (
-            transitions.shares[entry] * function[np.uint32(transitions.targets[entry])]
-        )
+    _, offsets, sources, targets, shares = transitions
+    for entry in range(offsets[matrix], offsets[matrix + 1]):
+        before[sources[entry]] += shares[entry] * function[targets[entry]]
 
 
 @jit

@@ -32,7 +32,7 @@ class Candidate:
     figures: np.ndarray
     """By criterion and level."""
     score: np.ndarray
-    """By level: mean coherence after diffusion, times √(compactness (1 - 1/contrast))."""
+    """By level: mean coherence after diffusion, times factors for compactness and contrast."""
     exposure: np.ndarray
     """By level: the share of the fluid beside the set that leaves the data."""
     step: np.ndarray
@@ -64,7 +64,7 @@ class Candidate:
         return dataclasses.replace(self, patch=patch, **first)
 
     def merits(self, criteria: Criteria) -> np.ndarray:
-        return np.asarray(self.score * criteria.attainment(self.figures) ** 2)
+        return np.asarray(self.score * criteria.attainment(self.figures))
 
     def threshold(self, criteria: Criteria) -> int:
         """The best level that meets the criteria, or if none does the nearest."""

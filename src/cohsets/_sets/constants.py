@@ -5,8 +5,10 @@ NODES_PER_CELL = 3.0
 """The lattice of proposals is this much finer than the data, whose least eddy is a cell wide."""
 MOST_STRETCH = 6.25
 """The mean squared stretching at a proposal's centre, at most: a set's middle hardly deforms."""
-LEAST_CONTRAST = 1.5
-"""With less stretching than this around it, a patch is calm fluid and is not proposed."""
+BLUR = 0.4
+"""Cells of data over which stretching is smoothed, so that a finer lattice has no more peaks."""
+STRONG_RADIUS = 4.0
+"""An eddy that is sheared to its centre is proposed if fluid this many nodes out stays near."""
 SURVEY_BOXES = 1500.0
 """Boxes in the survey of data. It need only see what is too large for the lattice."""
 SURVEY_MODES = 12.0
@@ -21,16 +23,14 @@ COARSENING = 1.6
 """Boxes are this much wider while a set's place and size settle: five still show a shape."""
 MARGIN = 0.35
 """Radii of fluid seeded around a set: room to grow, without taking in the next eddy."""
-SETTLED = 0.3
-"""A set has settled when its radius and centre move by less than this share of the margin."""
-NARROW_MISS = 0.1
+SETTLED = 0.2
+"""A set has settled when its radius and centre move by less than this share of the radius."""
+NARROW_MISS = 0.08
 """A set that misses the criteria by less is tried further, listed, and kept in its track."""
 FILLED = 0.5
-"""A box counts as holding at least this much fluid, so that a stray filament is diluted."""
+"""Where the seeds' fluid fills less of a place than this, it is a stray filament and diluted."""
 SHAPE_WEIGHT = 0.5
 """The power of compactness in the score. At 0 sets grow until they just meet the criteria."""
-SMOOTHING = 0.09
-"""Radii over which the score is smoothed, so that the steps of boxes do not choose a size."""
 
 # Certify
 LENGTHENING = 0.25

@@ -46,7 +46,7 @@ def select_continuing(
     parts into them.
     """
     attained = [criteria.attainment(candidate.figures) for candidate in candidates]
-    merits = [c.score * a**2 for c, a in zip(candidates, attained, strict=True)]
+    merits = [candidate.merits(criteria) for candidate in candidates]
     passing = [a >= 1 for a in attained]
     fresh = {c.index: c.level for c in without_overlaps(candidates, merits, passing, time, False)}
 

@@ -22,7 +22,8 @@ from cohsets._sets.candidate import Candidate
 from cohsets._sets.outline import contours
 
 _NUDGE = 0.005  # elements from a node to its twins
-_RADII = 0.98, 0.91, 0.84, 0.77, 0.7  # of the meshed set's, to try
+_STEP = 0.07  # radii between the curves that are tried; the one half way is tried last
+_INNER = 0.8  # the ratio of the radii of the smaller curves that are kept
 _MESHES = 3  # each around a set of the least radius that the last one tried
 _HARMONICS = 12  # a level curve's finer wiggles are the mesh's, and shear would lengthen them
 _VERTICES, _MOST_VERTICES = 128, 2000
@@ -40,7 +41,10 @@ def level_curves(
     """A function that gives the level curve that holds a given area, as the Fourier coefficients
     of its offsets x + iy."""
     patch, radius, inside = candidate.patch, candidate.radius(level), candidate.offsets(level)
-    side, margin = radius / constants.MESH_PER_RADIUS, constants.MARGIN * radius
+    # Shear draws out a curve's every error, so a strongly sheared set needs a finer mesh.
+    sheared = min(candidate.figures[2, level], constants.MOST_BOXES_PER_RADIUS)
+    elements = max(constants.MESH_PER_RADIUS, sheared)
+    side, margin = radius / elements, constants.MARGIN * radius
     flat = Domain(patch.domain.bounds, (False, False), patch.domain.spherical)
     mesh, nodes, _ = Patch.around(flat, patch.centres[0], inside, side, (margin, 0.0))
     offsets = patch.offsets(flow_map(mesh.points(nodes, 0.5 + _NUDGE * np.eye(2, 3, 1))))
@@ -52,15 +56,15 @@ def level_curves(
     def curve(area: float) -> np.ndarray | None:
         found: Any = lines.lines(ranked[-min(round(area / side**2) + 1, len(ranked))])
         line: Any = max(found, key=len, default=())
-        return _spectrum(line, corner, side) if len(line) >= 8 else None
+        return _spectrum(line, corner, side, _HARMONICS) if len(line) >= 8 else None
 
     return curve
 
 
 @brief
-def _spectrum(line: np.ndarray, corner: complex, side: float) -> np.ndarray:
+def _spectrum(line: np.ndarray, corner: complex, side: float, harmonics: int) -> np.ndarray:
     """Of a line (vertices, 2) by its length, anticlockwise. Negative waves come last."""
-    along, spectrum = np.zeros(len(line)), np.zeros(2 * _HARMONICS + 1, np.complex128)
+    along, spectrum = np.zeros(len(line)), np.zeros(2 * harmonics + 1, np.complex128)
     for k in range(1, len(line)):
         along[k] = along[k - 1] + math.hypot(
             line[k, 0] - line[k - 1, 0], line[k, 1] - line[k - 1, 1]
@@ -75,12 +79,12 @@ def _spectrum(line: np.ndarray, corner: complex, side: float) -> np.ndarray:
         place = (corner + start + part * (end - start)) * (side / _VERTICES)
         wave = unit = complex(math.cos(2 * math.pi * turn), math.sin(2 * math.pi * turn))
         spectrum[0] += place
-        for harmonic in range(1, _HARMONICS + 1):
+        for harmonic in range(1, harmonics + 1):
             spectrum[harmonic] += place * wave.conjugate()
             spectrum[-harmonic] += place * wave
             wave *= unit
     if abs(spectrum[1]) <= abs(spectrum[-1]):
-        for harmonic in range(1, _HARMONICS + 1):
+        for harmonic in range(1, harmonics + 1):
             spectrum[harmonic], spectrum[-harmonic] = spectrum[-harmonic], spectrum[harmonic]
     return spectrum
 
@@ -100,14 +104,15 @@ def cores(
         found = None if spectrum is None else _refined(candidate.patch, often, spectrum, turns)
         return found if found is not None and found[1][0] <= most else None
 
+    radii = np.arange(1 - _STEP / 4, 1 - constants.MARGIN, -_STEP).tolist()  # of the meshed set's
     for _ in range(_MESHES):
         curve = level_curves(flow_map, candidate, int(np.abs(measure - area).argmin()))
-        for k, share in enumerate(_RADII):
+        for k, share in enumerate(radii):
             if best := carried(curve(share**2 * area)):
-                halfway = k and carried(curve((share + _RADII[k - 1]) ** 2 / 4 * area))
-                inner = (curve((share * 0.8**n) ** 2 * area) for n in range(1, smaller + 1))
+                halfway = k and carried(curve((share + _STEP / 2) ** 2 * area))
+                inner = (curve((share * _INNER**n) ** 2 * area) for n in range(1, smaller + 1))
                 return [halfway or best, *filter(None, map(carried, inner))]
-        area *= _RADII[-1] ** 2
+        area *= radii[-1] ** 2
     return []
 
 
@@ -143,7 +148,7 @@ def _on_curve(
     for k, turn in enumerate(turns):
         unit = complex(math.cos(2 * math.pi * turn), math.sin(2 * math.pi * turn))
         total, wave = spectrum[0], unit
-        for harmonic in range(1, _HARMONICS + 1):
+        for harmonic in range(1, len(spectrum) // 2 + 1):
             total += spectrum[harmonic] * wave + spectrum[-harmonic] * wave.conjugate()
             wave *= unit
         offsets[0, k], offsets[1, k] = total.real, total.imag

@@ -18,7 +18,7 @@ class Criteria:
     """The share of its mass that it keeps, at the worst time."""
     compactness: float = 0.8
     """The boundary of a ball of its size over its own boundary, at the worst time."""
-    contrast: float = 2.0
+    contrast: float = 2.25
     """How much more a blob on its boundary is spread (the harmonic mean) than the set as a whole.
     In calm, rigidly moving or uniformly sheared fluid it is 1, and no patch is special. It is no
     more than the times as much fluid that balls of its size beside it lose."""
@@ -71,6 +71,6 @@ def _threshold(
     for share in attained:
         passes |= share >= 1
     for level, share in enumerate(attained):
-        merits[level], allowed[level] = merits[level] * share**2, share >= passes
+        merits[level], allowed[level] = merits[level] * share, share >= passes
     level = best_level(merits, allowed)
     return level, attained[level]

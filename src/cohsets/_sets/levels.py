@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -42,9 +41,8 @@ def level_sets(
         (lattice.touching, lattice.boundary, box, patch.domain.shortcuts),
         (float(most), judged.start, judged.stop),
         (float(diffusion), constants.SHAPE_WEIGHT, _LEVELS, _RANGE),
-        constants.SMOOTHING * 2 * _LEVELS / math.log(_RANGE),
     )
-    fields: Any = arrays and (patch, *arrays, np.array(step))
+    fields: Any = arrays and (patch, functions, *arrays, np.array(step))
     return Candidate(*fields) if fields else None
 
 
@@ -56,12 +54,11 @@ def _of_levels(
     geometry: tuple[Adjacency, Adjacency, float, np.ndarray],
     limits: tuple[float, int, int],
     settings: tuple[float, float, int, float],
-    smoothing: float,
 ) -> Any:
-    """The fields of a `Candidate` from `functions` to `exposure`, or None."""
+    """The fields of a `Candidate` from `levels` to `exposure`, or None."""
     (transitions, masses, matched, chained, visits), (most, first, stop) = transport, limits
     touching, boundary, box_measure, shortcuts = geometry
-    orders = connected_orders(functions, touching, matched, most)
+    orders = connected_orders(functions.astype(np.float64), touching, matched, most)
     levels, _, kept = sweep(orders, transitions, masses, matched)
     count = kept.shape[1]
     if count < 2 ** deformation[3].shape[1]:
@@ -82,29 +79,7 @@ def _of_levels(
         settings,
     )
     coherence, purity = shares_kept(coarse, visits, first, len(score))
-    single, score = functions.astype(np.float32), _smoothed(score, smoothing)
-    return single, coarse, measure, compactness, coherence, purity, figures, score, exposure
-
-
-@helper
-def _smoothed(score: np.ndarray, width: float) -> np.ndarray:
-    """Local linear regression, over so many levels.
-
-    A good vortex scores nearly the same over a range of sizes. The jagged edges of boxes must not
-    choose among them.
-    """
-    count = len(score)
-    smoothed, weights = np.empty(count), np.empty(count)
-    for gap in range(count):
-        weights[gap] = math.exp(-((gap / width) ** 2) / 2)
-    for level in range(count):
-        total, first, second, mean, slope = 0.0, 0.0, 1e-12, 0.0, 0.0
-        for other in range(count):
-            weight, gap = weights[abs(other - level)], other - level
-            total, first, second = total + weight, first + weight * gap, second + weight * gap**2
-            mean, slope = mean + weight * score[other], slope + weight * gap * score[other]
-        smoothed[level] = (second * mean - first * slope) / (second * total - first**2)
-    return smoothed
+    return coarse, measure, compactness, coherence, purity, figures, score, exposure
 
 
 @helper
@@ -128,7 +103,8 @@ def _tables(
     exposures = boundary_sums(levels[:1], boundary, exposed, count)[0]
     worst = np.empty((2, count))  # coherence and compactness
     merits, qualities, inverses = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1)
-    for level in range(count):  # these three are summed up to each level
+    weighted = np.zeros(count + 1)
+    for level in range(count):  # these four are summed up to each level
         coherence, compactness, mean = 1.0, compact[first, level], 0.0
         leak = lengths[first, level] / (sizes[first, level] + _TINY)
         for k in range(len(kept)):
@@ -140,6 +116,7 @@ def _tables(
         merit = mean * max(1 - diffusion * leak, 0.0) * compactness**shape_weight
         merits[level + 1] = merits[level] + merit
         qualities[level + 1] = qualities[level] + coherence * compactness
+        weighted[level + 1] = weighted[level] + coherence * compactness * (level + 0.5)
         inverses[level + 1] = inverses[level] + edges[level] / (lengths[0, level] + _TINY)
 
     chosen, coarse = _thinned(levels, count, max(count / ratio, 2.0**ndim), most_levels)
@@ -158,12 +135,11 @@ def _tables(
         quality = (qualities[high] - qualities[low]) / (high - low)
         contrast = max((high - low) / max(inverses[high] - inverses[low], _TINY) / whole[k], 1.0)
         figures[0, k], figures[1, k], figures[2, k] = worst[0, level], worst[1, level], contrast
-        # A vortex is coherent from half its radius out. A barrier around a stirred sea is not,
-        # however tight it is, and must not outrank and hide the vortices within it.
-        inner = (qualities[level + 1] - qualities[level // 4]) / (level + 1 - level // 4)
-        # Just under 1, so that sets can still be ranked where nothing stirs at all.
-        standing_out = np.sqrt(1 - 0.99 / contrast)
-        score[k] = merit * standing_out * min(inner / (quality + _TINY), 1.0)
+        # A vortex is coherent all through. A barrier around a stirred sea is not, however tight
+        # it is, and must not outrank and hide the vortices within it. Inner levels count by their
+        # size, since boxes alone make the smallest leaky.
+        inner = 2 * weighted[level + 1] / (level + 1) ** 2
+        score[k] = merit * contrast / (1 + contrast) * min(inner / (quality + _TINY), 1.0)
         exposure[k] = exposures[level] / (lengths[0, level] + _TINY)
     return coarse, measure, shapes, figures, score, exposure
 

@@ -78,7 +78,7 @@ class Linker:
         continued: set[int] = set()
         for seen, k, share, part in latest:
             # A set that is mostly other fluid has taken the earlier one in, and is not it.
-            if k not in result and seen.track not in continued and min(share, part) >= 0.8 * least:
+            if k not in result and seen.track not in continued and min(share, part) >= least:
                 result[k] = seen.track, min(share, 1), min(part, 1)
                 continued.add(seen.track)
         sources = sorted(

@@ -12,22 +12,23 @@ import numpy as np
 
 from cohsets._compile.scalar import brief, jit
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.patch import interpolate, project, unproject
-from cohsets._operators.local import diffuse
+from cohsets._geometry.patch import diffuse, interpolate, project, unproject
 from cohsets._sets.candidate import Candidate
 
-_SMOOTHING = 0.2  # a box's share to each neighbour; it takes out the noise of counting points
+_BINOMIAL = 1 / 4  # the filter (1, 2, 1) takes out the noise of counting points from box to box
 
 
 def signed_function(candidate: Candidate, level: int, time: int) -> np.ndarray:
     """By box, the function less its threshold, smoothed: positive in as many boxes as the set."""
-    shape = candidate.patch.lattice.shape
-    return _signed(candidate.functions[time], candidate.levels[time], level, shape)
+    boxes = candidate.patch.lattice.shape, candidate.patch.wraps
+    return _signed(candidate.functions[time], candidate.levels[time], level, *boxes)
 
 
 @brief
-def _signed(values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarray) -> np.ndarray:
-    lowest, count, signed = np.inf, 0, np.empty(len(values))
+def _signed(
+    values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarray, wraps: np.ndarray
+) -> np.ndarray:
+    lowest, count, signed = np.inf, 0, np.empty(len(values), np.float32)
     for box, value in enumerate(values):
         if levels[box] <= level:
             lowest, count = min(lowest, value), count + 1
@@ -36,7 +37,7 @@ def _signed(values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarra
     if not count:
         signed.fill(-1)
         return signed
-    diffuse(signed, np.empty(len(values)), shape, _SMOOTHING)
+    diffuse(signed, signed.copy(), shape, wraps, _BINOMIAL)
     below, above = -1.0 - lowest, 1.0 + lowest
     for box in range(len(values)):
         below, above = min(below, signed[box]), max(above, signed[box])

@@ -12,13 +12,12 @@ from cohsets._compile.scalar import helper, jit
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import embedded
 from cohsets._sets import constants
+from cohsets._sets.criteria import STANDARD
 
 TILE_NODES = (4096, 128, 32)
 """Along the side of a tile's lattice, by dimension."""
 REACH = 12
 """Nodes from a peak to the widest ball that is tried. A larger set grows from that ball."""
-_WIDE = REACH // 3
-_BLUR = 1 / 3  # cells of the data, so that a finer lattice does not have more peaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,40 +45,41 @@ def low_stretch_balls(
     """
     places = embedded(domain, paths)
     counts = np.array(shape)
+    half, most = round(constants.STRONG_RADIUS), constants.MOST_STRETCH
     inverse, least = _inverse_stretch(places, counts, 0, 1)
     inverse, wide = (
         ndimage.gaussian_filter(
-            values.reshape(shape), _BLUR * constants.NODES_PER_CELL, mode="nearest"
+            values.reshape(shape), constants.BLUR * constants.NODES_PER_CELL, mode="nearest"
         )
-        for values in (inverse, _inverse_stretch(places, counts, _WIDE, _WIDE)[0])
+        for values in (inverse, _inverse_stretch(places, counts, half, half)[0])
     )
-    peaks = _peaks(inverse, 3, 1 / constants.MOST_STRETCH, wanted)
-    radii = _radii(places, least, counts, peaks, *_shells(len(shape)), constants.LEAST_CONTRAST)
+    peaks = _peaks(inverse, 1, 1 / most, wanted)
+    radii = _radii(places, least, counts, peaks, *_shells(len(shape), REACH), STANDARD.contrast)
     # A strong eddy may be sheared right to its centre, and yet keep its width. The largest ball
     # of fluid that does so is its inner part.
-    depth = ndimage.distance_transform_edt(np.pad(wide > 1 / constants.MOST_STRETCH, 1))
-    depth = ndimage.uniform_filter(depth[(slice(1, -1),) * len(shape)], 3)
-    middles = _peaks(depth, 2 * _WIDE + 1, _WIDE, wanted & (depth.ravel() < REACH))
+    depth = ndimage.distance_transform_edt(np.pad(wide > 1 / most, 1))
+    depth = ndimage.uniform_filter(depth[(slice(1, -1),) * len(shape)])
+    middles = _peaks(depth, half, half, wanted & (depth.ravel() < REACH))
     return (
         np.append(peaks[radii > 0], middles),
-        np.append(radii[radii > 0], depth.ravel()[middles] + _WIDE / 2),
+        np.append(radii[radii > 0], depth.ravel()[middles] + half / 2),
     )
 
 
-def _peaks(values: np.ndarray, width: int, least: float, wanted: np.ndarray) -> np.ndarray:
+def _peaks(values: np.ndarray, apart: int, least: float, wanted: np.ndarray) -> np.ndarray:
     """Highest first."""
-    peaks = (values == ndimage.maximum_filter(values, width)) & (values > least)
+    peaks = (values == ndimage.maximum_filter(values, 2 * apart + 1)) & (values > least)
     nodes = np.flatnonzero(peaks.ravel() & wanted)
     return nodes[np.argsort(-values.ravel()[nodes], kind="stable")]
 
 
 @functools.cache
-def _shells(ndim: int) -> tuple[np.ndarray, np.ndarray]:
+def _shells(ndim: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Offsets in order of distance, and where those of each whole distance end."""
-    offsets = np.indices((2 * REACH + 1,) * ndim).reshape(ndim, -1).T - REACH
+    offsets = np.indices((2 * reach + 1,) * ndim).reshape(ndim, -1).T - reach
     distance = np.linalg.norm(offsets, axis=1).round()
     order = np.argsort(distance, kind="stable")
-    return offsets[order], np.searchsorted(distance[order], np.arange(REACH + 1), "right")
+    return offsets[order], np.searchsorted(distance[order], np.arange(reach + 1), "right")
 
 
 @helper
@@ -128,8 +128,8 @@ def _radii(
     ends: np.ndarray,
     least_contrast: float,
 ) -> np.ndarray:
-    """Of balls that travel with a peak, the one that best joins size, the share of its fluid that
-    never leaves, and shear on its edge. The radius is that of the fluid which stays; 0 for none."""
+    """Of balls that travel with a peak, the one that best joins the share of its fluid that never
+    leaves with shear on its edge. The radius is that of the fluid which stays; 0 for none."""
     ndim, radii, at = len(shape), np.zeros(len(peaks)), shape.copy()
     for number, peak in enumerate(peaks):
         rest = peak
@@ -158,8 +158,7 @@ def _radii(
                         staying[max(int(needed), shell)] += 1
             total += staying[shell]
             share = total / ends[shell]
-            sheared = 1 - least_contrast * edge / max(present, 1)
-            merit = shell * share**2 * np.sqrt(max(sheared, 0))
+            merit = share * (1 - least_contrast * edge / max(present, 1))
             if shell > 1 and merit > best:
                 best, radii[number] = merit, (shell + 0.5) * share ** (1 / ndim)
     return radii

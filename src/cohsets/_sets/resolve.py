@@ -12,7 +12,8 @@ import numpy as np
 
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.patch import Patch, to_offsets
-from cohsets._operators.local import leading_function, local_operator
+from cohsets._operators.leading import leading_function
+from cohsets._operators.local import local_operator
 from cohsets._runtime.threads import cached_property, thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
@@ -23,7 +24,7 @@ from cohsets._sets.propose import Proposal
 from cohsets._sets.stepping import FlowMaps
 
 _MOST_ROUNDS = 8  # enough for a ball to grow eightfold in radius
-_COARSE_INTERVALS = 3  # between the times that are looked at on coarse boxes
+_ITERATIONS = 1.5  # of Lanczos, for each box along the radius; twice as many change little
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +73,15 @@ class Resolver:
                     radius = each.radius(each.best)
                     inner = each.level_of((1 - constants.MARGIN) * radius)
                     inside = each.levels_at(centres.T, 0) <= inner
-                    waiting &= ~inside | (radii > (1 + constants.MARGIN / 2) * radius)
+                    waiting &= ~inside | (radii > (1 + constants.MARGIN) * radius)
         return found
 
     def _sketch(self, proposal: Proposal, step: float) -> Candidate | None:
-        times, judged, within = self._coarse
-        flow_map = self.maps.at(self.maps.longer(step), times)
+        flow_map = self.maps.at(self.maps.longer(step))
 
         def solved(proposal: Proposal) -> Candidate | None:
             side = constants.COARSENING * self._fine_side(proposal)
-            return self._solved(proposal, flow_map, step, side, within, judged)
+            return self._solved(proposal, flow_map, step, side, self._fewer)
 
         best = self._settle(proposal, solved, STANDARD)
         return best and best.sketch()
@@ -89,42 +89,32 @@ class Resolver:
     def refine(self, sketch: Candidate, criteria: Criteria = STANDARD) -> Candidate | None:
         """The same set, settled on fine boxes."""
         step, start = float(sketch.step), sketch.as_proposal(sketch.threshold(criteria))
-        solved = functools.partial(self._finely, step=step)
-        best = self._settle(start, solved, criteria, final=True)
+        best = self._settle(start, functools.partial(self._finely, step=step), criteria)
         return best and _against_control(best, self.maps.at(step))
 
     def _settle(
-        self,
-        proposal: Proposal,
-        solved: Callable[[Proposal], Candidate | None],
-        criteria: Criteria,
-        final: bool = False,
+        self, proposal: Proposal, solved: Callable[[Proposal], Candidate | None], criteria: Criteria
     ) -> Candidate | None:
-        """Re-centre and resize while that moves the set and does it no harm."""
-        best, most, smaller = None, 0.0, 1 - constants.MARGIN / 2
-        passing: list[tuple[float, Candidate]] = []
+        """Re-centre and resize while the set comes nearer to the criteria or, having met them,
+        grows. One that frays may have stirred fluid among its seeds, and is tried smaller."""
+        best, most, smallest = None, (0.0, 0.0), math.inf
         for _ in range(_MOST_ROUNDS):
             if (candidate := solved(proposal)) is None:
                 break
             level, attained = criteria.threshold(candidate.score, candidate.figures)
-            if attained >= most:
-                best, most = candidate, attained
-            if attained >= 1:
-                passing.append((candidate.radius(level), candidate))
-            elif attained < 1 - constants.NARROW_MISS:
-                break
             earlier, proposal = proposal, candidate.as_proposal(level)
-            if attained < most or _settled(candidate, earlier, proposal):
-                if most >= 1 or smaller * candidate.figures[2, level] < criteria.contrast:
+            smallest = min(smallest, earlier.radius, proposal.radius)
+            if gained := (attained, proposal.radius) > most:
+                best, most = candidate, (attained, proposal.radius)
+            hopeful = gained and attained >= 1 - constants.NARROW_MISS
+            if not hopeful or _settled(candidate.patch, earlier, proposal):
+                # Shear grows with the radius, so at this size the set would just stand out.
+                radius = proposal.radius * criteria.contrast / candidate.figures[2, level]
+                if most[0] >= 1 or radius > (1 - constants.SETTLED) * smallest:
                     break
-                # It stands out with room to spare, but frays: stirred fluid is among its seeds.
-                radius = smaller * min(earlier.radius, proposal.radius)
                 proposal = candidate.as_proposal(candidate.level_of(radius))
             if proposal.radius < self.spacing:
                 break
-        else:  # a strong vortex scores alike at all sizes, and may go round them without settling
-            if final and passing:
-                best = max(passing, key=lambda each: each[0])[1]
         return best
 
     def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
@@ -133,7 +123,7 @@ class Resolver:
 
     def _finely(self, proposal: Proposal, step: float) -> Candidate | None:
         flow_map, side = self.maps.at(step), self._fine_side(proposal)
-        return self._solved(proposal, flow_map, step, side, self.within, self.judged)
+        return self._solved(proposal, flow_map, step, side, self.within)
 
     def _fine_side(self, proposal: Proposal) -> float:
         """The lattice's, within limits. What only coarse boxes made compact falls apart on it."""
@@ -141,25 +131,15 @@ class Resolver:
         return max(side, _side(proposal, constants.MOST_BOXES_PER_RADIUS))
 
     @cached_property
-    def _coarse(self) -> tuple[np.ndarray, slice, np.ndarray]:
-        """Fewer times, those of them that are judged, and fewer test points."""
-        times, (ndim, count), dynamics = self.maps.times, self.within.shape, self.maps.dynamics
-        first, last = self.judged.start, self.judged.stop - 1
-        spread = np.linspace(first, last, _COARSE_INTERVALS + 1).round().astype(int)
-        kept = range(len(times)) if dynamics.discrete else sorted({0, *spread, len(times) - 1})
+    def _fewer(self) -> np.ndarray:
+        """Test points for coarse boxes."""
+        ndim, count = self.within.shape
         side = max(round(count ** (1 / ndim)) // 2, 2)
         within = (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
-        judged = slice(kept.index(first), kept.index(last) + 1)
-        return times[list(kept)], judged, self.within if dynamics.observed else within
+        return self.within if self.maps.dynamics.observed else within
 
     def _solved(
-        self,
-        proposal: Proposal,
-        flow_map: FlowMap,
-        step: float,
-        side: float,
-        within: np.ndarray,
-        judged: slice,
+        self, proposal: Proposal, flow_map: FlowMap, step: float, side: float, within: np.ndarray
     ) -> Candidate | None:
         dynamics, radius = self.maps.dynamics, proposal.radius
         if dynamics.observed:  # a box must hold several tracks, or chance would shape the set
@@ -172,15 +152,15 @@ class Resolver:
             dynamics.domain, proposal.centre, offsets, side, distances, least_reach=2 * radius
         )
         operator = local_operator(flow_map, patch, seeds, inner, within)
-        iterations = math.ceil(1.5 * radius / side) + 2  # each spreads a function by a box or two
+        iterations = math.ceil(_ITERATIONS * radius / side) + 1
         functions = leading_function(operator, inner, self.diffusion, constants.FILLED, iterations)
-        return level_sets(operator, functions, self.diffusion, self.match, judged, step)
+        return level_sets(operator, functions, self.diffusion, self.match, self.judged, step)
 
 
-def _settled(candidate: Candidate, before: Proposal, after: Proposal) -> bool:
-    shift = candidate.patch.offsets(after.centre[None, :, None]).ravel() * ~candidate.patch.wraps
-    moved = math.hypot(after.radius - before.radius, *shift)
-    return moved < constants.SETTLED * constants.MARGIN * after.radius
+def _settled(patch: Patch, before: Proposal, after: Proposal) -> bool:
+    """The patch is the one that was laid around `before`."""
+    shift = patch.offsets(after.centre[None, :, None]).ravel() * ~patch.wraps
+    return math.hypot(after.radius - before.radius, *shift) < constants.SETTLED * before.radius
 
 
 def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:

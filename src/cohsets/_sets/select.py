@@ -27,9 +27,9 @@ class Choice:
 
 def select(candidates: Sequence[Candidate], criteria: Criteria, time: int = 0) -> list[Choice]:
     """Those that meet the criteria, best first, and then the others. No two overlap."""
-    attainments = [criteria.attainment(candidate.figures) for candidate in candidates]
-    merits = [c.score * a**2 for c, a in zip(candidates, attainments, strict=True)]
-    return without_overlaps(candidates, merits, [a >= 1 for a in attainments], time)
+    merits = [candidate.merits(criteria) for candidate in candidates]
+    passing = [criteria.attainment(candidate.figures) >= 1 for candidate in candidates]
+    return without_overlaps(candidates, merits, passing, time)
 
 
 def near_misses(

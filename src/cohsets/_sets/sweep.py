@@ -36,28 +36,29 @@ def connected_orders(
     """
     size = values.shape[1]
     orders = np.full(values.shape, -1, np.int32)
-    heap, heights = np.empty(size + 1, np.int32), np.empty(size + 1)
+    heap, heights = np.empty(size + 1, np.uint32), np.empty(size + 1)
+    one, two = np.uint64(1), np.uint64(2)
     for time in range(len(values)):
         height, seen = values[time], np.zeros(size, np.bool_)
-        heap[1], waiting, count, total = np.argmax(height), 1, 0, 0.0
+        heap[1], waiting, count, total = np.argmax(height), one, 0, 0.0
         seen[heap[1]] = True
         while waiting and total < most and height[heap[1]] > 0:
             box = heap[1]
             orders[time, count], count, total = box, count + 1, total + matched[time, box]
-            last, top, waiting, at = heap[waiting], heights[waiting], waiting - 1, 1
-            while 2 * at <= waiting:
-                child = 2 * at + (2 * at < waiting and heights[2 * at + 1] > heights[2 * at])
+            last, top, waiting, at = heap[waiting], heights[waiting], waiting - one, one
+            while two * at <= waiting:  # the entry past the end is `last`, which ends the descent
+                child = two * at + np.uint64(heights[two * at + one] > heights[two * at])
                 if heights[child] <= top:
                     break
                 heap[at], heights[at], at = heap[child], heights[child], child
             heap[at], heights[at] = last, top
-            for link in range(touching.indptr[box], touching.indptr[box + 1]):
+            for link in range(touching.indptr[box], touching.indptr[box + one]):
                 other = touching.indices[link]
                 if not seen[other]:
-                    seen[other], waiting = True, waiting + 1
+                    seen[other], waiting = True, waiting + one
                     at = waiting
-                    while at > 1 and heights[at // 2] < height[other]:
-                        heap[at], heights[at], at = heap[at // 2], heights[at // 2], at // 2
+                    while at > one and heights[at >> one] < height[other]:
+                        heap[at], heights[at], at = heap[at >> one], heights[at >> one], at >> one
                     heap[at], heights[at] = other, height[other]
         most = most if time else total
     return orders
@@ -95,7 +96,7 @@ def sweep(
             source = transitions.sources[entry]
             level = max(before[source], after[transitions.targets[entry]])
             if level < count:
-                kept[matrix, level] += transitions.shares[entry] * mass[source]
+                kept[matrix, np.uint32(level)] += transitions.shares[entry] * mass[source]
         total = 0.0
         for level in range(count):
             total += kept[matrix, level]
@@ -121,15 +122,17 @@ def boundary_sums(
     levels: np.ndarray, boundary: Adjacency, values: np.ndarray, count: int
 ) -> np.ndarray:
     """By time and level, the integral of `values` (by box) along the inner side of the boundary."""
-    sums = np.zeros((len(levels), count + 1))
+    sums, (indptr, indices, weights) = np.zeros((len(levels), count)), boundary
     for time in range(len(levels)):
-        own, changes = levels[time], sums[time]
+        own = levels[time]
         for box, level in enumerate(own):
             if level < count:
-                for link in range(boundary.indptr[box], boundary.indptr[box + 1]):
-                    closing = min(max(own[boundary.indices[link]], level), count)
-                    changes[level] += boundary.weights[link] * values[box]
-                    changes[closing] -= boundary.weights[link] * values[box]
+                opened, closed = 0.0, 0.0  # links are symmetric, so the box sees those it closes
+                for link in range(indptr[box], indptr[box + 1]):
+                    other = indices[link]
+                    opened += weights[link] * np.float64(own[other] > level)
+                    closed += weights[link] * np.float64(own[other] < level) * values[other]
+                sums[time, level] += opened * values[box] - closed
         for level in range(1, count):
-            changes[level] += changes[level - 1]
-    return sums[:, :count].copy()
+            sums[time, level] += sums[time, level - 1]
+    return sums

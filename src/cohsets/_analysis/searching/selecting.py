@@ -90,7 +90,7 @@ def _at_one_time(candidate: Candidate, time: int) -> Candidate:
     now, nothing = slice(time, time + 1), np.zeros((1, 0))
     return dataclasses.replace(
         candidate,
-        patch=dataclasses.replace(candidate.patch, centres=candidate.patch.centres[now]),
+        patch=candidate.patch.moving(candidate.patch.centres[now]),
         levels=candidate.levels[now],
         measure=candidate.measure[now],
         **dict.fromkeys(("functions", "compactness", "coherence", "purity", "exposure"), nothing),
