@@ -5,9 +5,9 @@ import pytest
 
 import cohsets as cs
 from cohsets._drifters.inertia import Inertia
+from cohsets._drifters.orbits import Orbits
 from cohsets._drifters.outlines import Snapshot
 from cohsets._drifters.sample import take_sample
-from cohsets._drifters.witnesses import Witnesses
 
 TIMES = np.arange(4.0)
 X, Y = np.indices((15, 13)).reshape(2, -1) - [[7.0], [6.0]]
@@ -52,11 +52,23 @@ def test_an_outline_keeps_clear_of_a_better_set():
     assert beside[DISC].any() and set(second.inside) == set(np.flatnonzero(beside)) - set(DISC)
 
 
-def test_a_witness_that_leaves_is_a_leak_and_one_that_dies_is_not():
-    paths, (leaver, dier) = at_rest(), DISC[[10, 11]]
-    paths[0, leaver, 2:] += 6.5
+def test_a_track_that_once_leaves_is_a_leak_and_one_that_dies_is_not():
+    paths, (leaver, dier), stranger = at_rest(), DISC[[10, 11]], 0
+    paths[0, leaver, 2] += 6.5
     paths[:, dier, 3:] = np.nan
-    fold = np.arange(len(X)) % 4 + 1
-    fold[[leaver, dier]] = 0
-    inside = Witnesses(sample_of(paths), fold).inside(np.hypot(X, Y) < 2.5, held=0)
-    assert inside.tolist() == [2, 2, 1, 1]
+    tested = np.array([leaver, dier, stranger])
+    kept = Orbits(sample_of(paths)).kept([np.setdiff1d(DISC, tested)], [tested])
+    assert kept.tolist() == [2, 2, 1, 1]
+
+
+def test_tracks_wander_little_in_a_drifting_elliptical_vortex_and_much_when_mixed():
+    rng = np.random.default_rng(0)
+    radii, members = np.sqrt(rng.random((200, 1))), np.arange(200)
+    turned = radii * np.exp(1j * (7 * rng.random((200, 1)) + 9 * radii * TIMES))
+    strained = (1.3 * turned.real + 1j * turned.imag / 1.3) * np.exp(1j * TIMES) + TIMES
+    strained[0, 2] += 30  # a stray
+    mixed = np.transpose([rng.permutation(places) for places in turned.T])
+    vortex, stirred = (Orbits(sample_of([z.real, z.imag])) for z in (strained, mixed))
+    assert vortex.wander(members[:15]) < 0.07 and vortex.wander(members) < 0.03
+    # The radius in a disc has the variance 1/18, of which four times show three quarters.
+    assert stirred.wander(members) == pytest.approx(np.sqrt(3 / 4 / 18), rel=0.1)

@@ -20,7 +20,6 @@ from cohsets._dynamics.fixes import trusted_positions
 from cohsets._dynamics.tracks import Tracks
 
 _MISSES = 10
-_UNSTIRRED = 0.8
 _MARGINAL = 0.1  # of the least contrast
 
 
@@ -81,7 +80,7 @@ class TrackWindow:
         signs = {
             "forced": not passes,
             "marginal": passes and (group.lucky or faint),
-            "unstirred": checks.control[-1] > _UNSTIRRED,
+            "unstirred": checks.control[-1] > constants.UNSTIRRED,
             "few": len(group.members) < constants.TRACKS_PER_FUNCTION,
             "unstable": not group.stable,
         }

@@ -9,7 +9,6 @@ from cohsets._drifters.sample import TrackSample
 from cohsets._drifters.search import FEWEST_TRACKS, TrackGroup, TrackSearch
 from cohsets._sets.criteria import Criteria
 
-_UNSTIRRED = 0.7  # what controls keep
 _RIGID = 0.5  # change in the distances between tracks
 _CLUSTERED = 5  # times closer together than if they were spread evenly
 _EDDY_KM = 50
@@ -31,7 +30,7 @@ def why_nothing(found: TrackSearch, criteria: Criteria, length_units: str) -> st
         return "no set lasts from one window to the next. Try a shorter --window or --step."
     controls = [group.checks.control[-1] for group in found.failures if group.checks.tested]
     control = float(np.median(controls)) if controls else np.nan
-    if control >= _UNSTIRRED and (change := _deformation(found.sample)) < _RIGID:
+    if control >= constants.UNSTIRRED and (change := _deformation(found.sample)) < _RIGID:
         cause = (
             "the array moves nearly as one body, so no part stands out. Distances within it "
             f"typically change by {change:.0%}, and blobs placed at random keep {control:.0%} of "
@@ -39,7 +38,7 @@ def why_nothing(found: TrackSearch, criteria: Criteria, length_units: str) -> st
             "set, and more buoys would find no other before it breaks up. In water or air the "
             "window is too short; use a longer one."
         )
-    elif control >= _UNSTIRRED:
+    elif control >= constants.UNSTIRRED:
         cause = (
             f"the tracks mostly keep their neighbours in this time. Blobs placed at random keep "
             f"{control:.0%} of theirs, and no group does clearly better. A longer window may "

@@ -9,10 +9,10 @@ from scipy import special
 
 from cohsets._drifters.constants import FOLDS, MOST_CHECKING
 from cohsets._drifters.levels import DISC
+from cohsets._drifters.orbits import Orbits
 from cohsets._drifters.propose import Proposals, overlaps, propose
 from cohsets._drifters.sample import TrackSample
 from cohsets._drifters.surroundings import Surroundings
-from cohsets._drifters.witnesses import Witnesses
 from cohsets._runtime.threads import thread_map
 
 _FOUND_AGAIN = 1 / 3  # Jaccard's index of two equal groups that share half their tracks
@@ -21,9 +21,9 @@ _FOUND_AGAIN = 1 / 3  # Jaccard's index of two equal groups that share half thei
 @dataclass(frozen=True, eq=False)
 class Checks:
     tested: int
-    """How many held-out tracks started inside the set."""
+    """How many held-out tracks started inside the set's ellipse."""
     retained: np.ndarray
-    """By snapshot: the share of them that were inside when last seen."""
+    """By snapshot: the share of them that have not yet left it."""
     control: np.ndarray
     """The same for round groups of the set's size, half on its edge and half anywhere."""
     contrast: float
@@ -33,6 +33,8 @@ class Checks:
     """The factor by which neighbours on either side of its boundary move apart."""
     stability: float
     """The mean of Jaccard's index with the sets found after a fifth of the tracks are taken out."""
+    wander: float
+    """How much its tracks change their distances from its centre, as a share of its radius."""
 
     @property
     def chance(self) -> float:
@@ -68,17 +70,21 @@ def check(sample: TrackSample, found: Proposals, seed: int) -> list[Checks]:
         return [others[k] for k in best], likeness.max(axis=1)
 
     refound, likeness = zip(*thread_map(again, range(FOLDS)), strict=True)
-    witnesses, surroundings = Witnesses(some, fold), Surroundings(sample)
-    stability, everyone = np.mean(likeness, axis=0), np.arange(size)
+    orbits, surroundings = Orbits(some), Surroundings(sample)
+    stability, held_out = (
+        np.mean(likeness, axis=0),
+        [np.flatnonzero(fold == f) for f in range(FOLDS)],
+    )
 
     def checked(k: int) -> Checks:
         group = found.groups[k]
         controls = surroundings.blobs(group.members, np.random.default_rng([seed, k]))
         across = controls[: len(controls) // 2]
-        own = np.sum(
-            [witnesses.inside(np.isin(everyone, refound[f][k]), f) for f in range(FOLDS)], axis=0
+        blobs = [np.flatnonzero(control[taking]) for control in controls]
+        own, theirs = (
+            orbits.kept([sets[k] for sets in refound], held_out),
+            orbits.kept(blobs, blobs),
         )
-        theirs = np.sum([witnesses.inside(control[taking]) for control in controls], axis=0)
         with np.errstate(invalid="ignore"):
             retained, control = own / own[0], theirs / theirs[0]
         looseness = [found.levels.looseness(np.flatnonzero(blob))[-1] for blob in across]
@@ -86,6 +92,7 @@ def check(sample: TrackSample, found: Proposals, seed: int) -> list[Checks]:
         looser = np.quantile(looseness, 0.25) / max(group.looseness, DISC)
         parting = np.quantile(surroundings.parting(group.members), 0.25)
         contrast = np.cbrt(looser**2 * parting)
-        return Checks(int(own[0]), retained, control, contrast, parting, stability[k])
+        wander = orbits.wander(groups[k])
+        return Checks(int(own[0]), retained, control, contrast, parting, stability[k], wander)
 
     return list(thread_map(checked, range(len(groups))))

@@ -32,8 +32,11 @@ MOST_CHECKING = 5000
 SIGNIFICANCE = 0.05
 """The greatest chance that a blob like the controls would keep as many held-out tracks."""
 
-LEAST_RETAINED = 0.5
-"""A set that loses most of its held-out tracks is no set, however badly the controls do."""
+LEAST_RETAINED = 0.55
+"""A set that loses about half of its held-out tracks is no set, however badly the controls do."""
+
+UNSTIRRED = 0.9
+"""Where controls keep this share of their tracks, the window is too short to tell much apart."""
 
 STABLE = 0.75
 """A set that changes by more than the fifth of its tracks that are taken out owes much to luck."""
@@ -47,6 +50,10 @@ LEAST_PARTING = 1.25
 
 MOST_ELONGATION = 2.0
 """A patch drawn out to four to one, or spread to four times its area, has not stayed together."""
+
+WANDER = 0.1
+"""Of a set's radius. Tracks in a vortex change their distance from its centre by less than this,
+since its streamlines are nearly ellipses, and tracks that are mixed by twice as much."""
 
 CRITERIA = Criteria(coherence=0.65, compactness=0.7, contrast=1.9)
 """Lower than for boxes, since a dozen tracks give a rough outline."""

@@ -10,12 +10,12 @@ import numpy as np
 from cohsets._drifters import constants
 from cohsets._drifters.agreement import agreement
 from cohsets._drifters.checks import Checks, check
-from cohsets._drifters.levels import DISC, TrackProposal
+from cohsets._drifters.levels import TrackProposal
 from cohsets._drifters.outlines import Snapshot
 from cohsets._drifters.propose import propose
 from cohsets._drifters.sample import TrackSample
 from cohsets._runtime.threads import thread_map
-from cohsets._sets.criteria import STANDARD, Criteria
+from cohsets._sets.criteria import Criteria
 
 FEWEST_TRACKS = 2 * constants.TRACKS_PER_FUNCTION
 _FUNCTIONS = (32, 64, 128)
@@ -55,8 +55,8 @@ class CheckedGroup:
             reasons.append("calm water about it")
         if self.agreement < constants.AGREEMENT:
             reasons.append("tracks that do not move in step")
-        if checks.tested < constants.FOLDS:
-            return [*reasons, "too few held-out tracks to check it"]
+        if not checks.tested:
+            return [*reasons, "no held-out tracks to check it"]
         kept = (
             f"{round(checks.retained[-1] * checks.tested)} of {checks.tested} held-out tracks kept"
         )
@@ -87,18 +87,14 @@ class TrackGroup(CheckedGroup):
     @property
     def score(self) -> float:
         """From 0 to 1, and highest at a vortex's edge: the contrast grows from its core outwards,
-        and beyond the edge the outline is no longer round, nor the boundary short."""
-        tight = DISC / max(self.proposal.looseness, DISC) / max(self.proposal.elongation, 1)
-        merit = self.compactness**2 * np.sqrt(self.checks.contrast * tight)
+        and beyond the edge tracks no longer keep their distance from the centre."""
+        orderly = 1 / (1 + (self.checks.wander / constants.WANDER) ** 2)
+        merit = self.compactness * self.checks.contrast * orderly
         return float(merit / (1 + merit))
 
     def missed(self, criteria: Criteria) -> list[str]:
         """Each demand that it fails, ready to print."""
-        reasons = criteria.missed(self.figures) + self.objections
-        # The criteria forgive a rough outline, but not in a group that may also be lucky.
-        if not reasons and self.lucky and self.compactness < STANDARD.compactness:
-            reasons.append("both a rough outline and only a narrow lead over the controls")
-        return reasons
+        return criteria.missed(self.figures) + self.objections
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +150,12 @@ def search(sample: TrackSample, criteria: Criteria, seed: int) -> TrackSearch:
         wanted = _worth_outlines(checked, criteria, len(sample))
         groups = [group for group in thread_map(measured, wanted) if group]
         passing = [group for group in groups if not group.missed(criteria)]
-        sets = _apart(sorted(passing, key=lambda group: (not group.stable, -group.score)))
+        sets = _apart(sorted(passing, key=lambda group: -group.score))
         if count >= most or len(sets) < count / 3:
             break
     failed = [group for group in groups if group.missed(criteria)]
     failed.sort(key=lambda group: (len(group.missed(criteria)), group.proposal.cost))
     failures = _apart(failed, sets)
-    sets.sort(key=lambda group: -group.score)
     return TrackSearch(sample, groups, sets, failures, in_step.of(), -found.values, found.functions)
 
 
