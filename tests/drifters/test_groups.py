@@ -44,6 +44,14 @@ def test_an_outline_holds_the_rim_of_a_set_with_missing_fixes():
     assert outline.inside.tolist() == outline.enclosed.tolist() == DISC[::2].tolist()
 
 
+def test_an_outline_keeps_its_size_when_few_tracks_have_started():
+    sample = sample_of(at_rest())
+    positions = sample.positions[0].copy()
+    positions[(X % 3 > 0) | (Y % 3 > 0)] = np.nan
+    members = np.flatnonzero((np.abs(X) < 4.5) & (np.abs(Y) < 4.5))
+    assert Snapshot(sample, positions).outline(members).area == pytest.approx(81, rel=0.2)
+
+
 def test_an_outline_keeps_clear_of_a_better_set():
     sample = sample_of(at_rest())
     snapshot, beside = Snapshot(sample, sample.positions[0]), np.hypot(X - 3, Y) < 2.5

@@ -62,6 +62,8 @@ class Snapshot:
     def __init__(self, sample: TrackSample, positions: np.ndarray) -> None:
         self.sample, self.positions = sample, positions
         self.present = np.isfinite(positions[:, 0])
+        usual = np.median(sample.present.sum(axis=1))
+        self._turnout = min(float(self.present.sum() / max(usual, 1)), 1)
         self._voters = Voters(sample.domain, positions, sample.spacing)
         self._among_tracks = self._voters.weights(positions)
 
@@ -79,7 +81,7 @@ class Snapshot:
         domain, belongs = self.sample.domain, np.zeros(len(self.positions), np.float32)
         belongs[members] = 1
         votes = self._among_tracks[members]
-        held = members[share(votes @ belongs, votes.sum(axis=1)) > 0.5]
+        held = members[share(votes @ belongs, votes.sum(axis=1), self._turnout) > 0.5]
         if not len(held):
             return None
         spacing = self.sample.spacing[held]
@@ -94,7 +96,7 @@ class Snapshot:
         axes = np.linspace(low, high, _NODES).T
         places = from_offsets(domain, np.reshape(np.meshgrid(*axes), (2, -1)), centre).T
         weights = self._voters.weights(places)
-        field = share(weights @ belongs, weights.sum(axis=1)) * self._wet(places)
+        field = share(weights @ belongs, weights.sum(axis=1), self._turnout) * self._wet(places)
         if not (won := (field > 0.5).mean()):
             return None
         cell = axes[:, 1] - axes[:, 0]

@@ -36,10 +36,10 @@ class Voters:
         return sparse.csr_array((weight.astype(np.float32), ends), (len(places), self._size))
 
 
-def share(own: np.ndarray, total: np.ndarray, turnout: float = 1.0) -> np.ndarray:
+def share(own: np.ndarray, total: np.ndarray, turnout: float) -> np.ndarray:
     """A group's share of the vote, which is over a half inside it.
 
-    `turnout` is the share of the tracks that are allowed to vote.
+    `turnout` is the number of tracks that vote, over the usual number.
     """
     return np.asarray(
         own / (own + np.maximum(total - own, np.float32(turnout * QUORUM * USUAL_VOTE)))
