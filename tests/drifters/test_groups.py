@@ -60,9 +60,9 @@ def test_an_outline_keeps_clear_of_a_better_set():
     assert beside[DISC].any() and set(second.inside) == set(np.flatnonzero(beside)) - set(DISC)
 
 
-def test_a_track_that_once_leaves_is_a_leak_and_one_that_dies_is_not():
+def test_a_track_that_leaves_is_a_leak_and_one_that_dies_is_not():
     paths, (leaver, dier), stranger = at_rest(), DISC[[10, 11]], 0
-    paths[0, leaver, 2] += 6.5
+    paths[0, leaver, 2:] += 6.5
     paths[:, dier, 3:] = np.nan
     tested = np.array([leaver, dier, stranger])
     kept = Orbits(sample_of(paths)).kept([np.setdiff1d(DISC, tested)], [tested])

@@ -23,7 +23,7 @@ class Checks:
     tested: int
     """How many held-out tracks started inside the set's ellipse."""
     retained: np.ndarray
-    """By snapshot: the share of them that have not yet left it."""
+    """By snapshot: the share of them that were inside when last seen."""
     control: np.ndarray
     """The same for the tracks of round groups of the set's size, half on its edge and half anywhere."""
     contrast: float

@@ -32,7 +32,7 @@ MOST_CHECKING = 5000
 SIGNIFICANCE = 0.05
 """The greatest chance that a blob like the controls would keep as many held-out tracks."""
 
-LEAST_RETAINED = 0.55
+LEAST_RETAINED = 0.6
 """A set that loses about half of its held-out tracks is no set, however badly the controls do."""
 
 UNSTIRRED = 0.9

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cohsets._compile.scalar import jit
+from cohsets._drifters.constants import FEWEST_MEMBERS
 from cohsets._drifters.sample import TrackSample, spans
 from cohsets._geometry.patch import to_offsets
 
@@ -38,8 +39,8 @@ class Orbits:
         return float(np.sqrt((changes**2).sum() / (2 * squares))) if squares else np.inf
 
     def kept(self, groups: Sequence[np.ndarray], tested: Sequence[np.ndarray]) -> np.ndarray:
-        """By snapshot: how many of each group's `tested` tracks start inside its ellipse and have
-        not yet left it, in all. The ellipse keeps its first area.
+        """By snapshot: how many of each group's `tested` tracks start inside its ellipse and were
+        inside it when last seen, in all. The ellipse keeps its first area.
 
         Its edge is good to about a track spacing, so a track within half of one is neither inside
         nor outside. Only those that span half the window count, and falling silent is no leak.
@@ -49,9 +50,13 @@ class Orbits:
         radius = np.sqrt(2 * np.nansum(start**2, axis=1) / np.isfinite(start).sum(axis=1).clip(1))
         margin = np.array([self._spacing[each].sum() / max(len(each), 1) for each in groups]) / 2
         first = np.take_along_axis(theirs, np.isfinite(theirs).argmax(axis=1)[:, None], axis=1)
-        group, track = np.nonzero(first[:, 0] < (radius - margin)[:, None])
-        outside = theirs[group, :, track] > (radius + margin)[group, None]
-        return np.asarray((outside.cumsum(axis=1) == 0).sum(axis=0))
+        # Where the few members happen to be on the rim, their mean square overstates the radius.
+        inner = np.minimum(radius, np.nan_to_num(start).max(axis=1)) - margin
+        group, track = np.nonzero(first[:, 0] < inner[:, None])
+        distances = theirs[group, :, track]
+        latest = np.maximum.accumulate(np.isfinite(distances) * np.arange(own.shape[1]), axis=1)
+        outside = np.take_along_axis(distances, latest, axis=1) > (radius + margin)[group, None]
+        return np.asarray((~outside).sum(axis=0))
 
     def _distances(
         self, groups: Sequence[np.ndarray], others: Sequence[np.ndarray]
@@ -112,6 +117,7 @@ def _fit(places: np.ndarray, members: int) -> None:
                     excess = 1 - usual[i] * total / expected / radii[t, i] if turn else 1 / 3
                     shift += places[t, i] * (2 * _STEP * excess / count)
                     strain += places[t, i] * places[t, i] * (_STEP * excess / squares)
+            strain *= count / (count + FEWEST_MEMBERS)  # a few tracks say little about the shape
             size = abs(strain)
             strain, size = strain * (1 / max(1.0, 2 * size)), min(size, 0.5)
             scale = 1 / np.sqrt(1 - size * size)

@@ -87,9 +87,11 @@ class TrackGroup(CheckedGroup):
     @property
     def score(self) -> float:
         """From 0 to 1, and highest at a vortex's edge: the contrast grows from its core outwards,
-        and beyond the edge tracks no longer keep their distance from the centre."""
+        and beyond the edge tracks no longer keep their distance from the centre. A vortex with no
+        edge is as good at many sizes, so those count less at which any blob keeps its tracks."""
         orderly = 1 / (1 + (self.checks.wander / constants.WANDER) ** 2)
-        merit = self.compactness * self.checks.contrast * orderly
+        stirred = np.nan_to_num(1 - self.checks.control[-1]) ** 0.25
+        merit = self.compactness * self.checks.contrast * orderly * stirred
         return float(merit / (1 + merit))
 
     def missed(self, criteria: Criteria) -> list[str]:
