@@ -25,7 +25,7 @@ class Checks:
     retained: np.ndarray
     """By snapshot: the share of them that were inside when last seen."""
     control: np.ndarray
-    """The same for the tracks of round groups of the set's size, half on its edge and half anywhere."""
+    """The same for the tracks of round groups of its size, half on its edge and half anywhere."""
     contrast: float
     """A geometric mean, two to one, of how much longer the boundaries of the controls on its edge
     are than its own, and of `parting`. Each is 1 in calm water; the second is the noisier."""
