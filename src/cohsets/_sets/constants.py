@@ -21,13 +21,13 @@ MOST_BOXES_PER_RADIUS = 24.0
 """A larger set has boxes as fine as the lattice, up to this many, so that filaments show."""
 COARSENING = 1.6
 """Boxes are this much wider while a set's place and size settle: five still show a shape."""
-MARGIN = 0.35
-"""Radii of fluid seeded around a set: room to grow, without taking in the next eddy."""
+MARGIN = 0.25
+"""Radii seeded around a set, within a rim: room to grow, without taking in the next eddy."""
 SETTLED = 0.2
 """A set has settled when its radius and centre move by less than this share of the radius."""
 NARROW_MISS = 0.08
 """A set that misses the criteria by less is tried further, listed, and kept in its track."""
-FILLED = 0.5
+FILLED = 0.45
 """Where the seeds' fluid fills less of a place than this, it is a stray filament and diluted."""
 SHAPE_WEIGHT = 0.5
 """The power of compactness in the score. At 0 sets grow until they just meet the criteria."""

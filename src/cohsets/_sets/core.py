@@ -24,7 +24,7 @@ from cohsets._sets.outline import contours
 _NUDGE = 0.005  # elements from a node to its twins
 _STEP = 0.07  # radii between the curves that are tried; the one half way is tried last
 _INNER = 0.8  # the ratio of the radii of the smaller curves that are kept
-_MESHES = 3  # each around a set of the least radius that the last one tried
+_MESHES = 4  # each around a set of the least radius that the last one tried
 _HARMONICS = 12  # a level curve's finer wiggles are the mesh's, and shear would lengthen them
 _VERTICES, _MOST_VERTICES = 128, 2000
 _VERTICES_PER_CONTRAST = 24  # shear folds the straight edges of a polygon that has fewer
@@ -44,7 +44,8 @@ def level_curves(
     # Shear draws out a curve's every error, so a strongly sheared set needs a finer mesh.
     sheared = min(candidate.figures[2, level], constants.MOST_BOXES_PER_RADIUS)
     elements = max(constants.MESH_PER_RADIUS, sheared)
-    side, margin = radius / elements, constants.MARGIN * radius
+    side = radius / elements
+    margin = constants.MARGIN * radius + side
     flat = Domain(patch.domain.bounds, (False, False), patch.domain.spherical)
     mesh, nodes, _ = Patch.around(flat, patch.centres[0], inside, side, (margin, 0.0))
     offsets = patch.offsets(flow_map(mesh.points(nodes, 0.5 + _NUDGE * np.eye(2, 3, 1))))

@@ -107,7 +107,7 @@ class Resolver:
             if gained := (attained, proposal.radius) > most:
                 best, most = candidate, (attained, proposal.radius)
             hopeful = gained and attained >= 1 - constants.NARROW_MISS
-            if not hopeful or _settled(candidate.patch, earlier, proposal):
+            if not hopeful or _settled(candidate, earlier, proposal):
                 # Shear grows with the radius, so at this size the set would just stand out.
                 radius = proposal.radius * criteria.contrast / candidate.figures[2, level]
                 if most[0] >= 1 or radius > (1 - constants.SETTLED) * smallest:
@@ -145,7 +145,7 @@ class Resolver:
         if dynamics.observed:  # a box must hold several tracks, or chance would shape the set
             side = max(side, 2 * self.spacing)
         offsets = to_offsets(dynamics.domain, proposal.points[None], proposal.centre[None])[0]
-        margin = proposal.reach + max(constants.MARGIN * radius, side)
+        margin = proposal.reach + constants.MARGIN * radius + side  # the last box is the rim
         # A set that is compact enough reaches about two radii from its centre at later times.
         distances = margin, max(proposal.reach, side)
         patch, seeds, inner = Patch.around(
@@ -157,9 +157,11 @@ class Resolver:
         return level_sets(operator, functions, self.diffusion, self.match, self.judged, step)
 
 
-def _settled(patch: Patch, before: Proposal, after: Proposal) -> bool:
-    """The patch is the one that was laid around `before`."""
-    shift = patch.offsets(after.centre[None, :, None]).ravel() * ~patch.wraps
+def _settled(candidate: Candidate, before: Proposal, after: Proposal) -> bool:
+    """The candidate came of `before`, and `after` of the candidate."""
+    if candidate.radius(-1) - after.radius < candidate.patch.sides.max() / 2:
+        return False  # it fills its seeds, so they stopped it
+    shift = candidate.patch.offsets(after.centre[None, :, None]).ravel() * ~candidate.patch.wraps
     return math.hypot(after.radius - before.radius, *shift) < constants.SETTLED * before.radius
 
 
