@@ -7,7 +7,7 @@ import cohsets as cs
 from cohsets._geometry.patch import Patch
 from cohsets._geometry.sampling import Sampling
 from cohsets._operators.diffusion import diffusion_matrix
-from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strain
+from cohsets._operators.dirichlet import STENCIL, first_eigenfunction, mean_inverse_strain
 from cohsets._operators.leading import leading_function
 from cohsets._operators.local import local_operator
 
@@ -47,9 +47,7 @@ def test_the_dynamic_laplacian_of_a_shear_has_a_slanted_bessel_function():
     places = np.indices((90, 60)).reshape(2, -1) - np.array([[44.5], [29.5]])
     distance = np.sqrt(np.sum(places * np.linalg.solve(tensor, places), axis=0)) / 25
     nodes = np.flatnonzero(distance < 1)
-    twins = (places[:, nodes, None] + 0.01 * np.array([[0, 1, 0], [0, 0, 1]])[:, None]).reshape(
-        2, -1
-    )
+    twins = (places[:, nodes, None] + 0.01 * STENCIL[:, None]).reshape(2, -1)
     strain = mean_inverse_strain(shears @ twins, 1e4)
     assert strain[0] == pytest.approx(tensor[[0, 0, 1], [0, 1, 1]])
     function = first_eigenfunction(strain, nodes, 90, 60)[nodes]

@@ -5,6 +5,7 @@ import numpy as np
 from cohsets._compile.scalar import jit
 from cohsets._operators.elements import inverse_metric, stiffness
 
+STENCIL = np.array([[-1.0, 1, 0, 0], [0, 0, -1, 1]])
 _ITERATIONS = 12  # each divides the error by 2.5 or more: the ratio of a disc's first eigenvalues
 
 
@@ -12,21 +13,18 @@ _ITERATIONS = 12  # each divides the error by 2.5 or more: the ratio of a disc's
 def mean_inverse_strain(offsets: np.ndarray, most: float) -> np.ndarray:
     """By node, the time mean of the inverse Cauchy-Green tensor, as its entries xx, xy and yy.
 
-    `offsets` (times, 2, 3 * nodes) follow each node and then its twins along x and y. The trace is
-    cut to `most`, beyond which twins no longer measure a gradient; a lost node has that much.
+    `offsets` (times, 2, 4 * nodes) follow the `STENCIL` about each node. Differences are central,
+    because in a vortex a one-sided one tilts the direction of shear. The trace is cut to `most`,
+    beyond which differences no longer measure a gradient; a lost node has that much.
     """
-    times, means = len(offsets), np.zeros((offsets.shape[2] // 3, 3))
+    times, means = len(offsets), np.zeros((offsets.shape[2] // 4, 3))
     for node in range(len(means)):
-        at = 3 * node
+        at = 4 * node
         unit = (offsets[0, 0, at + 1] - offsets[0, 0, at]) ** 2
         for time in range(times):
             x, y = offsets[time, 0], offsets[time, 1]
-            ax, ay, bx, by = (
-                x[at + 1] - x[at],
-                y[at + 1] - y[at],
-                x[at + 2] - x[at],
-                y[at + 2] - y[at],
-            )
+            ax, ay = x[at + 1] - x[at], y[at + 1] - y[at]
+            bx, by = x[at + 3] - x[at + 2], y[at + 3] - y[at + 2]
             xx, xy, yy = inverse_metric(ax * ax + ay * ay, ax * bx + ay * by, bx * bx + by * by)
             means[node, 0] += xx * unit / times
             means[node, 1] += xy * unit / times

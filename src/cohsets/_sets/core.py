@@ -16,12 +16,12 @@ from cohsets._compile.scalar import brief, jit
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._geometry.domain import Domain
 from cohsets._geometry.patch import Patch, project, unproject
-from cohsets._operators.dirichlet import first_eigenfunction, mean_inverse_strain
+from cohsets._operators.dirichlet import STENCIL, first_eigenfunction, mean_inverse_strain
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.outline import contours
 
-_NUDGE = 0.005  # elements from a node to its twins
+_NUDGE = 0.02  # elements from a node to the points of its stencil
 _STEP = 0.07  # radii between the curves that are tried; the one half way is tried last
 _INNER = 0.8  # the ratio of the radii of the smaller curves that are kept
 _MESHES = 4  # each around a set of the least radius that the last one tried
@@ -48,7 +48,7 @@ def level_curves(
     margin = constants.MARGIN * radius + side
     flat = Domain(patch.domain.bounds, (False, False), patch.domain.spherical)
     mesh, nodes, _ = Patch.around(flat, patch.centres[0], inside, side, (margin, 0.0))
-    offsets = patch.offsets(flow_map(mesh.points(nodes, 0.5 + _NUDGE * np.eye(2, 3, 1))))
+    offsets = patch.offsets(flow_map(mesh.points(nodes, 0.5 + _NUDGE * STENCIL)))
     strain = mean_inverse_strain(offsets, constants.MOST_STRAIN)
     function = first_eigenfunction(strain, nodes, *mesh.shape)
     lines, ranked = contours(function.reshape(mesh.shape)), np.sort(function)
