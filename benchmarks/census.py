@@ -1,6 +1,8 @@
 """An eddy census: its time against NumbaCS's, and its quality against a list of known eddies."""
 
+import multiprocessing
 import os
+from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -18,6 +20,12 @@ SHIFT = 1.7, 1.7, 1.3, 1.3  # degrees, a multiple of no box size or data spacing
 def our_seconds(bench: Bench, region: ListedRegion, threads: int = 2, **options: str) -> float:
     with mock.patch.dict(os.environ, COHSETS_THREADS=str(threads)):
         return seconds(lambda: region.find(bench, **options))
+
+
+def _two_processes(pool: ProcessPoolExecutor, bench: Bench, region: ListedRegion) -> float:
+    """Each does the whole census on one thread. They share no GIL, only the machine."""
+    peerless = Bench(bench.folder, bench.repeats)
+    return max(pool.map(our_seconds, [peerless] * 2, [region] * 2, [1] * 2))
 
 
 def _judged(bench: Bench, region: ListedRegion, side: str, curves: list[np.ndarray]) -> Figures:
@@ -48,17 +56,21 @@ def census(bench: Bench, region: ListedRegion = AGULHAS) -> Figures:
 
     sets = Snapshot(region.find(bench))
     (first, curves), (coarse, coarse_curves) = peer(PEER), peer(COARSE_PEER)
-    ours, theirs, alone, double = alternating(
-        3,
-        lambda: our_seconds(bench, region),
-        lambda: peer(PEER)[0],
-        lambda: our_seconds(bench, region, threads=1),
-        lambda: our_seconds(bench, region, precision="float64"),
-    )
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        _two_processes(pool, bench, region)
+        ours, theirs, alone, pair, double = alternating(
+            3,
+            lambda: our_seconds(bench, region),
+            lambda: peer(PEER)[0],
+            lambda: our_seconds(bench, region, threads=1),
+            lambda: _two_processes(pool, bench, region),
+            lambda: our_seconds(bench, region, precision="float64"),
+        )
     return {
         "cohsets: s": ours,
         "cohsets on one thread: s": alone,
         "cohsets: gain from the second thread": alone / ours,
+        "cohsets: gain from a second process, the most possible": 2 * alone / pair,
         "cohsets in float64: s": double,
         "cohsets: listed eddies in a set": share(sets.holds(region.eddies(bench))),
         **_judged(bench, region, "cohsets' cores", list(sets.curves("core").values())),
