@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
@@ -60,6 +61,18 @@ def helper(function: F) -> F:
     """A part of compiled functions. It compiles sooner than with `jit`, having no way in from
     Python: called from there, it runs as it is written."""
     return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+@helper
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """In four sums, which need not wait for each other."""
+    whole, w, x, y, z = len(a) // 4, 0.0, 0.0, 0.0, 0.0
+    for i in range(whole):
+        w, x = w + a[4 * i] * b[4 * i], x + a[4 * i + 1] * b[4 * i + 1]
+        y, z = y + a[4 * i + 2] * b[4 * i + 2], z + a[4 * i + 3] * b[4 * i + 3]
+    for i in range(4 * whole, len(a)):
+        w += a[i] * b[i]
+    return w + x + y + z
 
 
 def _call_kernel(_context: Any, address: Any, arguments: Any) -> Any:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cohsets._compile.scalar import jit
+from cohsets._compile.scalar import dot, helper, jit
 from cohsets._operators.elements import inverse_metric, stiffness
 
 STENCIL = np.array([[-1.0, 1, 0, 0], [0, 0, -1, 1]])
-_ITERATIONS = 12  # each divides the error by 2.5 or more: the ratio of a disc's first eigenvalues
+_ITERATIONS = 8  # each divides the error by 2.5 or more: the ratio of a disc's first eigenvalues
 
 
 @jit
@@ -47,7 +47,7 @@ def first_eigenfunction(strain: np.ndarray, nodes: np.ndarray, rows: int, width:
     number = np.full(rows * width, -1)
     for k, node in enumerate(nodes):
         number[node] = k
-    band = np.zeros((len(nodes), width + 2))  # row k has columns k - width - 1 to k
+    band = np.zeros((len(nodes), width + 2))  # row k has columns k to k + width + 1
     for square in range((rows - 1) * width - 1):
         for corner in range(4):
             along, up = corner >> 1, corner & 1
@@ -64,11 +64,12 @@ def first_eigenfunction(strain: np.ndarray, nodes: np.ndarray, rows: int, width:
                 for i, j, entry in ((a, b, ab), (a, c, ac), (b, c, bc)):
                     for k in (i, j):
                         if k >= 0:
-                            band[k, -1] -= entry
+                            band[k, 0] -= entry
                     if min(i, j) >= 0:
-                        band[max(i, j), width + 1 - abs(i - j)] += entry
+                        band[min(i, j), abs(i - j)] += entry
     _factorise(band)
-    values, function = np.ones(len(nodes)), np.zeros(rows * width)
+    values, function = np.zeros(len(nodes) + width + 2), np.zeros(rows * width)
+    values[: len(nodes)].fill(1)
     for _ in range(_ITERATIONS):
         _solve(band, values)
     peak = values.max()
@@ -77,30 +78,29 @@ def first_eigenfunction(strain: np.ndarray, nodes: np.ndarray, rows: int, width:
     return function
 
 
-@jit
+@helper
 def _factorise(band: np.ndarray) -> None:
     """Cholesky's, in place. LAPACK's banded routines in SciPy would hold the GIL."""
-    last = band.shape[1] - 1
     for i in range(len(band)):
-        row, first = band[i], max(last - i, 0)
-        while row[first] == 0:
-            first += 1
-        for j in range(first, last + 1):
-            other, total = band[i - last + j, last - j :], row[j]
-            for k in range(first, j):
-                total -= row[k] * other[k]
-            row[j] = total / other[j] if j < last else np.sqrt(total)
+        row, pivot, reach = band[i], 1 / np.sqrt(band[i, 0]), band.shape[1]
+        while row[reach - 1] == 0:
+            reach -= 1
+        for j in range(reach):
+            row[j] *= pivot
+        for j in range(1, reach):
+            below, rest, factor = band[i + j], row[j:reach], row[j]
+            for k in range(len(rest)):
+                below[k] -= factor * rest[k]
 
 
-@jit
+@helper
 def _solve(band: np.ndarray, values: np.ndarray) -> None:
-    last = band.shape[1] - 1
+    """`values` ends with a band's width of zeros."""
+    width = band.shape[1]
     for i in range(len(band)):
-        total = values[i]
-        for j in range(max(last - i, 0), last):
-            total -= band[i, j] * values[i - last + j]
-        values[i] = total / band[i, last]
+        value, later = values[i] / band[i, 0], values[i:]
+        for j in range(width):
+            later[j] -= band[i, j] * value
+        values[i] = value
     for i in range(len(band) - 1, -1, -1):
-        values[i] = value = values[i] / band[i, last]
-        for j in range(max(last - i, 0), last):
-            values[i - last + j] -= band[i, j] * value
+        values[i] = (values[i] - dot(band[i, 1:], values[i + 1 : i + width])) / band[i, 0]

@@ -8,7 +8,7 @@ time and not only the last. What diffuses out of the seeds is lost, which holds 
 
 import numpy as np
 
-from cohsets._compile.scalar import helper, jit
+from cohsets._compile.scalar import dot, helper, jit
 from cohsets._geometry.patch import diffuse
 from cohsets._operators.local import LocalOperator
 from cohsets._operators.transitions import Transitions, pull, push
@@ -65,7 +65,7 @@ def _leading(
     for k, box in enumerate(seeds):
         vector[k] = start[box]
     for step in range(iterations + 1):  # the last carries the eigenvector itself
-        length = np.sqrt(_dot(vector, vector))
+        length = np.sqrt(dot(vector, vector))
         if last := step == iterations or length < 1e-5:
             vector = _ritz_vector(basis, diagonal[:step], links[:step])
         else:
@@ -91,7 +91,7 @@ def _leading(
         for k, box in enumerate(seeds):
             vector[k] = start[box] / count
         for earlier in range(step, -1, -1):  # against all, or a converged vector comes back
-            overlap = _dot(vector, basis[earlier])
+            overlap = dot(vector, basis[earlier])
             diagonal[step] += overlap * (earlier == step)
             for k in range(len(seeds)):
                 vector[k] -= overlap * basis[earlier, k]
@@ -134,15 +134,3 @@ def _top_eigenvector(diagonal: np.ndarray, links: np.ndarray) -> np.ndarray:
                 vector[k] + (links[k + 1] * vector[k + 1] if k + 1 < count else 0.0)
             ) / pivots[k]
     return vector
-
-
-@helper
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    """In four sums, which need not wait for each other."""
-    whole, w, x, y, z = len(a) // 4, 0.0, 0.0, 0.0, 0.0
-    for i in range(whole):
-        w, x = w + a[4 * i] * b[4 * i], x + a[4 * i + 1] * b[4 * i + 1]
-        y, z = y + a[4 * i + 2] * b[4 * i + 2], z + a[4 * i + 3] * b[4 * i + 3]
-    for i in range(4 * whole, len(a)):
-        w += a[i] * b[i]
-    return w + x + y + z
