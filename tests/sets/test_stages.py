@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from flows import vortex_flow
 
+import cohsets as cs
 from cohsets._analysis.searching.findings import packed, unpacked
 from cohsets._geometry.sampling import Sampling
 from cohsets._sets import constants
@@ -88,6 +89,17 @@ def test_each_set_takes_the_longest_step_that_suits_it():
     maps = FlowMaps(FLOW, TIMES, 0.6, "float64", adapt=True)
     fast, calm = maps.steps_for([Proposal.ball([1.3, 1.6], 0.3), Proposal.ball([3, 0.6], 0.3)])
     assert fast < 0.6 < 0.8 < calm
+
+
+def test_only_a_set_that_passes_near_an_island_takes_steps_too_short_to_jump_it():
+    axes, times = [np.arange(400.0), np.arange(200.0)], np.linspace(0, 300, 7)
+    u = np.ones((2, 200, 400))
+    u[:, 49:52, 211] = np.nan
+    flow = cs.gridded_flow([0, 300], axes, [u, 0 * u])
+    safe = flow.longest_step(0)
+    maps = FlowMaps(flow, times, safe, "float32", adapt=True)
+    past, clear = maps.steps_for([Proposal.ball([40, 58], 5), Proposal.ball([40, 150], 5)])
+    assert maps.longer(past) <= safe < clear / 3
 
 
 def test_the_whole_stretch_of_a_linear_map_is_its_norm():

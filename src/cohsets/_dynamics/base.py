@@ -210,8 +210,12 @@ class Dynamics(ABC):
         return None
 
     def longest_step(self, time: float) -> float:
-        """However small its error."""
+        """However small its error, for points that may meet land."""
         return math.inf
+
+    def clearance(self, points: np.ndarray, time: float) -> np.ndarray:
+        """From each of these points (count, axes) to the nearest land or gap, as a length."""
+        return np.full(len(points), math.inf)
 
     def resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
         """The longest step that misses no pulse that carries a point further than `tolerance`."""

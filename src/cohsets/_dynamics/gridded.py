@@ -14,6 +14,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.coverage import absence
@@ -269,6 +270,15 @@ class GriddedFlow(Dynamics):
             fast = np.quantile(rates[frame.valid], 0.99)
             frame.longest_step = float(_CELLS_PER_STEP / fast) if fast else math.inf
         return frame.longest_step
+
+    def clearance(self, points: np.ndarray, time: float) -> np.ndarray:
+        from scipy.spatial import KDTree
+
+        valid, domain = self._nearest(time).valid, self.domain
+        shore = np.nonzero(ndimage.binary_dilation(valid) & ~valid)
+        nodes = np.transpose([axis[k] for axis, k in zip(self.field.axes, shore, strict=True)])
+        tree = KDTree(domain.embed(nodes))
+        return np.asarray(tree.query(domain.embed(points))[0])
 
     def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity

@@ -57,7 +57,7 @@ def kinematics(
         vorticity = along * boundary.lengths / areas
         swirl = np.abs(along) * (1000 if domain.spherical else 1)
         rotation[:] = np.sign(np.nan_to_num(along))
-    cyclonic = rotation * np.sign(centres[:, -1]).astype(int) * domain.spherical
+    cyclonic = rotation * np.sign(np.nan_to_num(centres[:, -1])).astype(int) * domain.spherical
     if np.isfinite(vorticity).any():
         amplitude = _amplitude(dynamics, time, boundary, centres, -cyclonic)
     return {

@@ -19,8 +19,8 @@ from cohsets._runtime.threads import cached_property
 from cohsets._sets.propose import Proposal
 
 _RATIO = 1.4  # between steps; it divides a fifth-order error by five
-_LONGER, _SHORTER = 3, 5  # steps on either side of the given one
-_TOLERANCE = 0.06  # radii, half a box; nearly all of it is along the set's own paths
+_LONGER, _SHORTER = 5, 5  # steps on either side of the given one
+_TOLERANCE = 0.03  # radii, a quarter of a box; nearly all of it is along the set's own paths
 
 
 class FlowMaps:
@@ -41,41 +41,57 @@ class FlowMaps:
             return self._made[key]
 
     def longer(self, step: float) -> float:
-        """For coarse boxes, which forgive more error."""
-        return max(min(step * _RATIO, self._longest), step) if self._adapt else step
+        """For coarse boxes, which forgive more error. A step that is safe near land stays so."""
+        safe = self._near_land if step <= self._near_land else math.inf
+        return min(step * _RATIO, safe) if self._adapt else step
 
     @cached_property
-    def _longest(self) -> float:
-        return min(self.step * _RATIO**_LONGER, self.dynamics.longest_step(self.times[0]))
+    def _near_land(self) -> float:
+        return self.dynamics.longest_step(self.times[0])
 
     def steps_for(self, proposals: Sequence[Proposal]) -> np.ndarray:
         """For each, the longest step at which most of a few points half way out agree with the
-        next shorter step."""
+        next shorter step, and which cannot jump land that its patch may reach."""
         if not (self._adapt and proposals):
             return np.full(len(proposals), self.step)
         domain, interval = self.dynamics.domain, float(np.diff(self.times).max())
-        powers = range(_LONGER + _SHORTER + 1)
-        counts = {math.ceil(interval / self._longest * _RATIO**power - 1e-9) for power in powers}
+        powers = range(-_LONGER, _SHORTER + 1)
+        counts = {math.ceil(interval / self.step * _RATIO**power - 1e-9) for power in powers}
         trials = [interval / count for count in sorted(counts)]
         spokes = np.hstack([np.eye(domain.ndim), -np.eye(domain.ndim)]) / 2
         points = np.array([from_offsets(domain, p.radius * spokes, p.centre) for p in proposals])
-        allowed = _TOLERANCE * np.array([proposal.radius for proposal in proposals])
+        radii = np.array([proposal.radius for proposal in proposals])
         steps, open_ = np.full(len(proposals), trials[-1]), np.arange(len(proposals))
 
-        def ends(step: float) -> np.ndarray:
-            """Shape (open proposals, spokes, axes)."""
-            flat = np.hstack(list(points[open_]))
-            return self.at(step)(flat)[-1].T.reshape(len(open_), -1, domain.ndim)
+        def paths(step: float) -> np.ndarray:
+            """Shape (times, open proposals, spokes, axes)."""
+            moved = self.at(step)(np.hstack(list(points[open_])))
+            return moved.transpose(0, 2, 1).reshape(len(moved), len(open_), -1, domain.ndim)
 
-        longer = ends(trials[0])
+        usual, longer = paths(self.step), paths(trials[0])[-1]
+        lost, at_sea = np.isnan(usual[-1, ..., 0]), self._at_sea(usual, radii)
         for step, following in itertools.pairwise(trials):
-            shorter = ends(following)
+            shorter = paths(following)[-1]
             pairs = shorter.reshape(-1, domain.ndim, 1), longer.reshape(-1, domain.ndim)
             apart = np.linalg.norm(to_offsets(domain, *pairs), axis=1).reshape(len(open_), -1)
-            apart[np.isnan(shorter[..., 0])] = 0
-            agreed = (apart <= allowed[open_, None]).mean(axis=1) > 0.5
+            apart[lost[open_] & np.isnan(shorter[..., 0])] = 0
+            agreed = (apart <= _TOLERANCE * radii[open_, None]).mean(axis=1) > 0.5
+            agreed &= at_sea[open_] | (step <= self._near_land)
             steps[open_[agreed]] = step
             open_, longer = open_[~agreed], shorter[~agreed]
             if not len(open_):
                 break
         return steps
+
+    def _at_sea(self, paths: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        """Whether each proposal's spokes stay further from land than two radii, which a patch
+        reaches, and half of what they move between two times."""
+        at_sea, domain = np.isfinite(paths).all(axis=(0, 2, 3)), self.dynamics.domain
+        if math.isinf(self._near_land):
+            return np.ones(len(radii), bool)
+        own = paths[:, at_sea]
+        moves = np.linalg.norm(np.diff(domain.embed(own), axis=0), axis=-1).max(axis=(0, 2))
+        clearance = self.dynamics.clearance(own.reshape(-1, domain.ndim), self.times[0])
+        least = clearance.reshape(own.shape[:-1]).min(axis=(0, 2))
+        at_sea[at_sea] = least > 2 * radii[at_sea] + moves / 2
+        return at_sea
