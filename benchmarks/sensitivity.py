@@ -54,13 +54,15 @@ def _moves(
             label = f"{name.strip('_').lower()} {value:g} to {moved:g}"
             figures[label] = ", ".join(f"{key} {change:+.1%}" for key, change in changes.items())
             judged = [key for key in usual.index if (name, key) != DEFINITION]
-            largest[label] = float(changes[judged].abs().max())
+            largest[label] = changes[judged].abs()
             alone[label] = float((census / usual - 1).loc[judged].abs().max().max())
-    beyond = [label for label, change in largest.items() if change >= ALLOWED]
+    for key, changes in pd.DataFrame(largest).iterrows():
+        beyond = "; ".join(changes.index[changes >= ALLOWED]) or "none"
+        figures[f"largest change in {key}"] = (
+            f"{changes.max():.1%}; {ALLOWED:.0%} or more: {beyond}"
+        )
     return figures | {
         "sets": int(usual.loc["sets"].sum()),
-        f"largest change (under {ALLOWED:g})": max(largest.values()),
-        "moves that reach that bound": "; ".join(beyond) or "none",
         "largest change in one region alone": max(alone.values()),
         "moves that reach the bound in one region": "; ".join(
             label for label, change in alone.items() if change >= ALLOWED
