@@ -91,6 +91,14 @@ def test_each_set_takes_the_longest_step_that_suits_it():
     assert fast < 0.6 < 0.8 < calm
 
 
+def test_no_set_steps_over_a_brief_event():
+    gust = cs.Flow(lambda t, x, y: (10 * np.exp(-(((t - 0.33) / 0.003) ** 2)), 0 * y), [(0, 4)] * 2)
+    maps = FlowMaps(gust, np.array([0.0, 1.0]), 0.008, "float64", adapt=True)
+    (step,) = maps.steps_for([Proposal.ball([1, 1], 0.1)])
+    moved = maps.at(step)(np.ones((2, 1)))[-1, 0, 0] - 1
+    assert moved == pytest.approx(0.03 * np.sqrt(np.pi), abs=0.005)
+
+
 def test_only_a_set_that_passes_near_an_island_takes_steps_too_short_to_jump_it():
     axes, times = [np.arange(400.0), np.arange(200.0)], np.linspace(0, 300, 7)
     u = np.ones((2, 200, 400))

@@ -51,7 +51,7 @@ _METHOD: _Table = {
     "match": (str, "mass|measure", "What a set keeps equal through time. Default: mass."),
     "min_coherence": (float, "SHARE", "Mass that a set must keep. Default: 0.8."),
     "min_compactness": (float, "RATIO", "A disc's boundary over the set's. Default: 0.8."),
-    "min_contrast": (float, "RATIO", "Stretching of its edge over the whole's. Default: 2."),
+    "min_contrast": (float, "RATIO", "Stretching of its edge over the whole's. Default: 2.25."),
     "seed": (int, "N", "Of the fresh test points and the controls. Default: 0."),
 }
 _CLUSTER: _Table = {

@@ -51,7 +51,7 @@ class FlowMaps:
 
     def steps_for(self, proposals: Sequence[Proposal]) -> np.ndarray:
         """For each, the longest step at which most of a few points half way out agree with the
-        next shorter step, and which cannot jump land that its patch may reach."""
+        next shorter step and the given one, and which cannot jump land within reach."""
         if not (self._adapt and proposals):
             return np.full(len(proposals), self.step)
         domain, interval = self.dynamics.domain, float(np.diff(self.times).max())
@@ -70,12 +70,18 @@ class FlowMaps:
 
         usual, longer = paths(self.step), paths(trials[0])[-1]
         lost, at_sea = np.isnan(usual[-1, ..., 0]), self._at_sea(usual, radii)
+
+        def agree(ends: np.ndarray, truer: np.ndarray) -> np.ndarray:
+            pairs = truer.reshape(-1, domain.ndim, 1), ends.reshape(-1, domain.ndim)
+            apart = np.linalg.norm(to_offsets(domain, *pairs), axis=1).reshape(len(open_), -1)
+            apart[lost[open_] & np.isnan(truer[..., 0])] = 0
+            return np.asarray((apart <= _TOLERANCE * radii[open_, None]).mean(axis=1) > 0.5)
+
         for step, following in itertools.pairwise(trials):
             shorter = paths(following)[-1]
-            pairs = shorter.reshape(-1, domain.ndim, 1), longer.reshape(-1, domain.ndim)
-            apart = np.linalg.norm(to_offsets(domain, *pairs), axis=1).reshape(len(open_), -1)
-            apart[lost[open_] & np.isnan(shorter[..., 0])] = 0
-            agreed = (apart <= _TOLERANCE * radii[open_, None]).mean(axis=1) > 0.5
+            agreed = agree(longer, shorter)
+            if following > self.step:  # both may step over a brief event
+                agreed &= agree(longer, usual[-1, open_])
             agreed &= at_sea[open_] | (step <= self._near_land)
             steps[open_[agreed]] = step
             open_, longer = open_[~agreed], shorter[~agreed]
