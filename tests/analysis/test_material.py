@@ -110,8 +110,8 @@ def test_a_patch_that_only_coarse_boxes_make_compact_is_no_set():
 
 def test_a_near_miss_is_shown_with_what_it_missed():
     def velocity(t, x, y):
-        u, v = swirl(x / 2.1, y * 2.1, 0.35, 4)
-        return 2.1 * u, v / 2.1
+        u, v = swirl(x / 2.2, y * 2.2, 0.35, 4)
+        return 2.2 * u, v / 2.2
 
     flow = cs.Flow(velocity, SQUARE)
     # A disc in this elliptical vortex is round again at each half turn, so it is looked at often.

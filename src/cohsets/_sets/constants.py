@@ -43,7 +43,7 @@ MOST_STRAIN = 200.0
 # Select and link
 OVERLAP = 0.1
 """Neighbours may share this much of the smaller, since both claim the boxes on their border."""
-LINKED = 0.4
+LINKED = 0.33
 """Two sets at different times are linked if this share of either one's fluid is the other's."""
 INERTIA = 5.0
 """A tracked set's merit falls by this times its change of log area, squared: 5% for a tenth."""

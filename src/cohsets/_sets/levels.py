@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ def level_sets(
         (lattice.touching, lattice.boundary, box, patch.domain.shortcuts),
         (float(most), judged.start, judged.stop),
         (float(diffusion), constants.SHAPE_WEIGHT, _LEVELS, _RANGE),
+        2 * _LEVELS / math.log(_RANGE) / constants.MOST_BOXES_PER_RADIUS,  # in one finest box
     )
     fields: Any = arrays and (patch, functions, *arrays, np.array(step))
     return Candidate(*fields) if fields else None
@@ -54,6 +56,7 @@ def _of_levels(
     geometry: tuple[Adjacency, Adjacency, float, np.ndarray],
     limits: tuple[float, int, int],
     settings: tuple[float, float, int, float],
+    smoothing: float,
 ) -> Any:
     """The fields of a `Candidate` from `levels` to `exposure`, or None."""
     (transitions, masses, matched, chained, visits), (most, first, stop) = transport, limits
@@ -79,7 +82,29 @@ def _of_levels(
         settings,
     )
     coherence, purity = shares_kept(coarse, visits, first, len(score))
+    score = _smoothed(score, smoothing)
     return coarse, measure, compactness, coherence, purity, figures, score, exposure
+
+
+@helper
+def _smoothed(score: np.ndarray, width: float) -> np.ndarray:
+    """Local linear regression, over so many levels.
+
+    A good vortex scores nearly the same over a range of sizes. The jagged edges of boxes must not
+    choose among them.
+    """
+    count = len(score)
+    smoothed, weights = np.empty(count), np.empty(count)
+    for gap in range(count):
+        weights[gap] = math.exp(-((gap / width) ** 2) / 2)
+    for level in range(count):
+        total, first, second, mean, slope = 0.0, 0.0, 1e-12, 0.0, 0.0
+        for other in range(count):
+            weight, gap = weights[abs(other - level)], other - level
+            total, first, second = total + weight, first + weight * gap, second + weight * gap**2
+            mean, slope = mean + weight * score[other], slope + weight * gap * score[other]
+        smoothed[level] = (second * mean - first * slope) / (second * total - first**2)
+    return smoothed
 
 
 @helper
