@@ -19,7 +19,7 @@ from cohsets._analysis.run import run, settled, summary
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.data import TrackTable, VelocityField
 from cohsets._dynamics.gridded import GriddedFlow
-from cohsets._dynamics.tracks import Tracks
+from cohsets._dynamics.observed import ObservedFlow
 from cohsets._dynamics.unstructured.field import MeshField
 from cohsets._dynamics.unstructured.flow import MeshFlow
 from cohsets._errors import CohsetsError
@@ -169,11 +169,11 @@ def trajectories(
     """
     table = readers.tracks_from_arrays(times, positions, ids=ids, spherical=spherical)
     if bounds is None and not np.any(periodic):
-        return Tracks(table)
+        return ObservedFlow(table)
     domain = None if bounds is None else Domain.checked(bounds, periodic, spherical)
     if domain is None or domain.ndim != len(positions):
         raise CohsetsError(f"Give bounds as a (low, high) pair for each of {len(positions)} axes.")
-    return Tracks(table, domain)
+    return ObservedFlow(table, domain)
 
 
 def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None = None) -> Result:
@@ -198,7 +198,7 @@ def analyse(kind: str, source: Any, options: dict[str, Any], history: str | None
 def _as_dynamics(data: VelocityField | TrackTable) -> Dynamics:
     if isinstance(data, MeshField):
         return MeshFlow(data)
-    return GriddedFlow(data) if isinstance(data, VelocityField) else Tracks(data)
+    return GriddedFlow(data) if isinstance(data, VelocityField) else ObservedFlow(data)
 
 
 def _refuse_unknown(options: dict[str, Any], known: set[str]) -> None:

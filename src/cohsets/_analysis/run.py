@@ -14,7 +14,8 @@ from cohsets._analysis.paper import oseledets_sets
 from cohsets._analysis.planning import sparse_tracks
 from cohsets._analysis.planning.estimate import described, estimate, require_fit
 from cohsets._analysis.planning.options import Options
-from cohsets._analysis.planning.plan import Plan, make_plan
+from cohsets._analysis.planning.plan import Plan
+from cohsets._analysis.planning.planner import make_plan
 from cohsets._analysis.searching.tasks import TILE_PILOT_POINTS
 from cohsets._analysis.track import track
 from cohsets._dynamics.base import Dynamics

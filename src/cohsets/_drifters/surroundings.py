@@ -15,7 +15,7 @@ class Surroundings:
     def __init__(self, sample: TrackSample) -> None:
         self._sample, self._present = sample, sample.present
         counts = self._present.sum(axis=1)
-        self._first = first = int(np.argmax(counts >= counts.mean() / 2))
+        first = int(np.argmax(counts >= counts.mean() / 2))
         self._starters = np.flatnonzero(self._present[first])
         self._places = sample.domain.embed(sample.positions[first, self._starters])
         self._newcomers, known = [], self._present[first].copy()

@@ -9,7 +9,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +18,13 @@ from cohsets._dynamics.data import Provenance
 from cohsets._dynamics.facts import Facts
 from cohsets._dynamics.flow_map import FlowMap
 from cohsets._dynamics.step import choose_step
+from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Bounds, Domain
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, LAND
 from cohsets._runtime.threads import thread_map
 from cohsets._times import parse_duration, parse_times
-
-if TYPE_CHECKING:
-    from cohsets._dynamics.tracks import Tracks
 
 Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
 """Takes points with one row per axis. For each later time it yields their positions, valid until

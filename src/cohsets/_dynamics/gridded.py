@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.coverage import absence
@@ -51,6 +52,8 @@ class _Frame:
     """Coefficients, by precision and by the frames that filled this one's gaps."""
     valid_cells: np.ndarray | None = None
     longest_step: float | None = None
+    shore: KDTree | None = None
+    """Of the nodes without velocity that are beside one with it."""
 
     @cached_property
     def digest(self) -> bytes:
@@ -272,13 +275,12 @@ class GriddedFlow(Dynamics):
         return frame.longest_step
 
     def clearance(self, points: np.ndarray, time: float) -> np.ndarray:
-        from scipy.spatial import KDTree
-
-        valid, domain = self._nearest(time).valid, self.domain
-        shore = np.nonzero(ndimage.binary_dilation(valid) & ~valid)
-        nodes = np.transpose([axis[k] for axis, k in zip(self.field.axes, shore, strict=True)])
-        tree = KDTree(domain.embed(nodes))
-        return np.asarray(tree.query(domain.embed(points))[0])
+        frame, domain = self._nearest(time), self.domain
+        if frame.shore is None:
+            shore = np.nonzero(ndimage.binary_dilation(frame.valid) & ~frame.valid)
+            nodes = np.transpose([axis[k] for axis, k in zip(self.field.axes, shore, strict=True)])
+            frame.shore = KDTree(domain.embed(nodes))
+        return np.asarray(frame.shore.query(domain.embed(points))[0])
 
     def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.tracks import Tracks
@@ -93,9 +94,9 @@ class _Boundary:
         return sums / np.where(known > _KNOWN_SHARE * self.lengths, known, np.nan)
 
 
-def _instant(dynamics: Dynamics, time: float) -> float:
+def _instant(time_range: tuple[float, float], time: float) -> float:
     """Far shorter than anything that the dynamics resolve; negative at the end of the data."""
-    first, last = dynamics.time_range
+    first, last = time_range
     if math.isinf(last - first):
         return 1e-6 * max(1.0, abs(time))
     return 1e-6 * (last - first) * (1 if last - time >= time - first else -1)
@@ -105,7 +106,7 @@ def _velocity(dynamics: Dynamics, time: float, points: np.ndarray, radii: np.nda
     """From one short step, which every kind of flow can take. On the sphere, km/s in 3-D."""
     dtype = "float32" if dynamics.single_is_enough else "float64"
     first, last = dynamics.time_range
-    interval = _instant(dynamics, time)
+    interval = _instant(dynamics.time_range, time)
     for _ in range(_TRIES):
         ends = np.clip([time, time + interval], first, last)
         interval = ends[1] - time
@@ -144,9 +145,7 @@ def _sense_of_tracks(
 
     Straight lines between fixes keep the sense of a loop but not its speed, so no more is given.
     """
-    from scipy.spatial import KDTree
-
-    domain, interval = tracks.domain, _instant(tracks, time)
+    domain, interval = tracks.domain, _instant(tracks.time_range, time)
     now, soon = tracks.positions(time), tracks.positions(time + interval)
     present = np.isfinite(now + soon).all(axis=1)
     now, velocity = now[present], domain.displacement(now[present], soon[present]) / interval

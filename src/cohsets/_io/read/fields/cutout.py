@@ -1,7 +1,7 @@
 """From blocks of the stored arrays to a block of the even grid."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -10,15 +10,26 @@ from cohsets._dynamics.coverage import GAP, on_land
 from cohsets._dynamics.data import Nodes
 from cohsets._geometry.locate import EDGE, LAND
 from cohsets._io.read.fields import geostrophy
+from cohsets._io.read.grids.curvilinear import Curvilinear
+from cohsets._io.read.grids.rectilinear import Rectilinear
 
-if TYPE_CHECKING:
-    from cohsets._io.read.fields.regridding import Regridding
+
+@dataclass(frozen=True, eq=False)
+class WholeGrid:
+    """How the stored arrays map to the even grid, and what their missing values mean."""
+
+    resample: Rectilinear | Curvilinear
+    geostrophic: bool
+    medium: str
+    water: tuple[np.ndarray | None, ...]
+    patchy: bool
+    """Whether much of the sea has no data by nature, as with a radar or sea ice."""
 
 
 class Cutout:
     """Gives the values that the whole grid would have at `nodes`, to the bit."""
 
-    def __init__(self, grid: "Regridding", nodes: Nodes) -> None:
+    def __init__(self, grid: WholeGrid, nodes: Nodes) -> None:
         self._grid, self._crop = grid, tuple(slice(None) for _ in nodes)
         if grid.geostrophic:
             sizes = map(len, grid.resample.axes)

@@ -11,7 +11,7 @@ import numpy as np
 from cohsets._dynamics.data import Nodes
 from cohsets._errors import CohsetsError
 from cohsets._io.read.fields import geostrophy
-from cohsets._io.read.fields.cutout import Cutout
+from cohsets._io.read.fields.cutout import Cutout, WholeGrid
 from cohsets._io.read.fields.levels import is_vertical
 from cohsets._io.read.fields.masks import find_water
 from cohsets._io.read.fields.media import medium_of
@@ -81,19 +81,13 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Regridding:
+class Regridding(WholeGrid):
     layouts: tuple[Layout, ...]
     shapes: tuple[tuple[int, ...], ...]
     """Of the stored arrays."""
     plane: Plane
     staggered: bool
-    geostrophic: bool
-    medium: str
-    water: tuple[np.ndarray | None, ...]
     zero_is_land: bool
-    patchy: bool
-    """Whether much of the sea has no data by nature, as with a radar or sea ice."""
-    resample: Rectilinear | Curvilinear
     _cutouts: dict[object, Cutout] = field(default_factory=dict)
 
     @property
@@ -205,13 +199,13 @@ def _grid(recipe: Recipe, views: list[dict[str, Variable]], radar: bool, log: Lo
         level = find_slab(item, views[k], layouts[k], request, log).level
         water[k] = find_water(item, layouts[k].dims, k if staggered else None, level, views[k], log)
     return Regridding(
-        tuple(layouts),
-        tuple(shapes),
-        plane,
-        staggered,
-        scalar and recipe.geostrophic,
-        medium,
-        tuple(water),
+        layouts=tuple(layouts),
+        shapes=tuple(shapes),
+        plane=plane,
+        staggered=staggered,
+        geostrophic=scalar and recipe.geostrophic,
+        medium=medium,
+        water=tuple(water),
         zero_is_land="depthu" in first.dims and water[0] is None,
         patchy=plane.spherical and (medium == "ice" or (radar and medium == "sea")),
         resample=resample,
