@@ -49,7 +49,9 @@ def test_unlike_proposals_settle_on_one_set(candidate):
     assert len(RESOLVER.resolved(proposals)) == 1
 
 
-@pytest.mark.parametrize("name", ["MARGIN", "SETTLED", "COARSENING", "BOXES_PER_RADIUS"])
+@pytest.mark.parametrize(
+    "name", ["MARGIN", "SETTLED", "BOXES_PER_RADIUS", "COARSE_BOXES_PER_RADIUS"]
+)
 @pytest.mark.parametrize("factor", [0.75, 1.25])
 def test_a_small_ball_grows_to_the_same_set_when_a_constant_moves(
     candidate, monkeypatch, name, factor

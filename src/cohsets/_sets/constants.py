@@ -15,12 +15,12 @@ SURVEY_MODES = 12.0
 """Singular vectors that SEBA unmixes in the survey; few sets are that large."""
 
 # Resolve
-BOXES_PER_RADIUS = 8.0
+BOXES_PER_RADIUS = 9.0
 """The fewest boxes along a set's radius. A perfect vortex then has a coherence of 0.96."""
 MOST_BOXES_PER_RADIUS = 24.0
 """A larger set has boxes as fine as the lattice, up to this many, so that filaments show."""
-COARSENING = 1.6
-"""Boxes are this much wider while a set's place and size settle: five still show a shape."""
+COARSE_BOXES_PER_RADIUS = 5.0
+"""Boxes are wider in this ratio while a set's place and size settle: five still show a shape."""
 MARGIN = 0.25
 """Radii seeded around a set, within a rim: room to grow, without taking in the next eddy."""
 SETTLED = 0.2

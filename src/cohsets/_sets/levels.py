@@ -126,7 +126,7 @@ def _tables(
     sizes, lengths, compact = _shapes(levels, boundary, count, ndim, box_measure, shortcuts)
     edges = boundary_sums(levels[:1], boundary, inverse_stretch, count)[0]
     exposures = boundary_sums(levels[:1], boundary, exposed, count)[0]
-    worst = np.empty((2, count))  # coherence and compactness
+    worst = np.empty(count)  # coherence
     merits, qualities, inverses = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1)
     weighted = np.zeros(count + 1)
     for level in range(count):  # these four are summed up to each level
@@ -137,7 +137,7 @@ def _tables(
             time = first + k + 1
             compactness = min(compactness, compact[time, level])
             leak += lengths[time, level] / (sizes[time, level] + _TINY) / len(kept)
-        worst[0, level], worst[1, level] = coherence, compactness
+        worst[level] = coherence
         merit = mean * max(1 - diffusion * leak, 0.0) * compactness**shape_weight
         merits[level + 1] = merits[level] + merit
         qualities[level + 1] = qualities[level] + coherence * compactness
@@ -150,16 +150,21 @@ def _tables(
     figures, score = np.empty((3, len(chosen))), np.empty(len(chosen))
     exposure = np.empty(len(chosen))
     for k, level in enumerate(chosen):
-        for time in range(times):
-            measure[time, k] = (sizes[time, level] + _TINY) * box_measure
-            shapes[time, k] = compact[time, level]
         # Figures ripple as a set's edge passes rows of boxes, so they are means over one row.
         reach = int(lengths[0, level] / 2)
         low, high = max(level - reach, 0), min(level + reach + 1, count)
+        compactness = 1.0
+        for time in range(times):
+            measure[time, k], total = (sizes[time, level] + _TINY) * box_measure, 0.0
+            for near in range(low, high):
+                total += compact[time, near]
+            shapes[time, k] = total / (high - low)
+            if first <= time <= first + len(kept):
+                compactness = min(compactness, shapes[time, k])
         merit = (merits[high] - merits[low]) / (high - low)
         quality = (qualities[high] - qualities[low]) / (high - low)
         contrast = max((high - low) / max(inverses[high] - inverses[low], _TINY) / whole[k], 1.0)
-        figures[0, k], figures[1, k], figures[2, k] = worst[0, level], worst[1, level], contrast
+        figures[0, k], figures[1, k], figures[2, k] = worst[level], compactness, contrast
         # A vortex is coherent all through. A barrier around a stirred sea is not, however tight
         # it is, and must not outrank and hide the vortices within it. Inner levels count by their
         # size, since boxes alone make the smallest leaky.

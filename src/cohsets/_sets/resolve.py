@@ -80,7 +80,8 @@ class Resolver:
         flow_map = self.maps.at(self.maps.longer(step))
 
         def solved(proposal: Proposal) -> Candidate | None:
-            side = constants.COARSENING * self._fine_side(proposal)
+            wider = constants.BOXES_PER_RADIUS / constants.COARSE_BOXES_PER_RADIUS
+            side = wider * self._fine_side(proposal)
             return self._solved(proposal, flow_map, step, side, self._fewer)
 
         best = self._settle(proposal, solved, STANDARD)
@@ -181,7 +182,7 @@ def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:
 
 def _side(proposal: Proposal, boxes: float) -> float:
     """For as many boxes in all as a disc has with `boxes` along its radius."""
-    fewest = constants.BOXES_PER_RADIUS / constants.COARSENING
+    fewest = constants.COARSE_BOXES_PER_RADIUS
     return proposal.radius / max(boxes ** (2 / len(proposal.centre)), fewest)
 
 

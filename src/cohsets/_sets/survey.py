@@ -99,7 +99,7 @@ def _proposals(
         count, kept = held.shape[1], kept[judged.start : judged.stop - 1]
         large = (
             domain.ball_radius(np.arange(count))
-            >= constants.BOXES_PER_RADIUS / constants.COARSENING / 2
+            >= constants.COARSE_BOXES_PER_RADIUS / 2
         )
         if large.any():
             lengths = boundary_sums(levels, boundary, np.ones(grid.size), count)
