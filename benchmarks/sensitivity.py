@@ -7,7 +7,7 @@ import pandas as pd
 from common import Bench, Figures
 from eddies import AGULHAS, PACIFIC, ListedRegion, Snapshot
 
-from cohsets._sets import certify, constants, core, levels, propose, resolve, stepping
+from cohsets._sets import certify, constants, core, propose, resolve, stepping
 
 FACTORS = 0.75, 1.25
 ALLOWED = 0.1
@@ -15,8 +15,7 @@ TRACKING = "LINKED", "INERTIA"  # they cannot show in one window; see `track_con
 DEFINITION = "LENGTHENING", "cores' area"  # printed but not judged: it says what a core is
 SAMPLING = {
     propose: ("REACH",),
-    resolve: ("_MOST_ROUNDS", "_ITERATIONS"),
-    levels: ("_LEVELS", "_RANGE"),
+    resolve: ("_MOST_ROUNDS", "_ITERATIONS", "_LEVELS", "_RANGE"),
     stepping: ("_RATIO", "_TOLERANCE"),
     certify: ("_LOOKS",),
     core: (

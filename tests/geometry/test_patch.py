@@ -1,36 +1,37 @@
 import numpy as np
 import pytest
-from pyproj import Proj
 
+import cohsets as cs
+from cohsets._geometry.adjacency import Adjacency, periodic_adjacency, stencils
 from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import Patch, embedded, follow, from_offsets, to_offsets
-
-EARTH = Domain.checked([(-180, 180), (-90, 90)], spherical=True)
-RANDOM = np.random.default_rng(0)
-
-
-@pytest.mark.parametrize("centre", [(179, -33), (20, 90), (-100, -88), (0, 0)])
-def test_offsets_are_lamberts_equal_area_projection(centre):
-    centre, offsets = np.array(centre, float), RANDOM.uniform(-6000, 6000, (2, 200))
-    points = from_offsets(EARTH, offsets, centre)
-    lambert = Proj(proj="laea", lon_0=centre[0], lat_0=centre[1], R=6371)
-    assert np.array(lambert(*points)) == pytest.approx(offsets, abs=1e-3)
-    assert to_offsets(EARTH, points[None], centre[None])[0] == pytest.approx(offsets, abs=1e-3)
-    assert embedded(EARTH, points[None])[:, 0] == pytest.approx(EARTH.embed(points.T), abs=1e-3)
+from cohsets._geometry.neighbours import boundary_weights, touching
+from cohsets._geometry.patch import Patch, boxes_near, lattice_around, points_in
 
 
 def test_a_patch_wraps_only_where_it_spans_a_period():
     domain = Domain.checked([(0, 2), (0, 50)], periodic=True)
-    centre = np.array([1.9, 49.0])
-    patch, boxes, _ = Patch.around(domain, centre, np.zeros((2, 1)), 0.11, (1.3, 0.0), 1.5)
-    assert patch.wraps.tolist() == [True, False]
-    points = domain.wrap(patch.points(boxes, np.full((2, 1), 0.5)).T).T.copy()
-    assert patch.boxes(patch.offsets(points[None]))[0].tolist() == boxes.tolist()
-    assert patch.boxes(patch.offsets(np.array([[[1.0, np.nan], [25.0, 0]]]))).tolist() == [[-1, -1]]
+    centre, origin = np.array([1.9, 49.0]), np.zeros((2, 1))
+    lattice = lattice_around(origin, 0.11, 1.3, 1.5, domain.periods, False)
+    patch, boxes = Patch(domain, centre[None], lattice), boxes_near(lattice, origin, 1.3)
+    assert lattice.wraps.tolist() == [True, False]
+    points = domain.wrap(points_in(lattice, centre, boxes, np.full((2, 1), 0.5)).T).T
+    assert patch.boxes(points[None])[0].tolist() == boxes.tolist()
+    assert patch.boxes(np.array([[[1.0, np.nan], [25.0, 0]]])).tolist() == [[-1, -1]]
 
 
-def test_the_middle_ignores_points_that_stray_or_are_lost():
-    paths = RANDOM.normal([[179.9], [10]], 0.1, (2, 2, 24))
-    paths[1, :, :5], paths[1, :, 5:8] = RANDOM.uniform(-60, 60, (2, 5)), np.nan
-    centres = follow(paths, 100.0, EARTH.periods, True)
-    assert centres[1] == pytest.approx(paths[1, :, 8:].mean(axis=1), abs=1e-3)
+@pytest.mark.parametrize("shape", [(6,), (4, 7), (4, 6, 5)])
+def test_a_lattice_has_the_links_of_a_periodic_grid(shape):
+    def dense(links):
+        matrix = np.zeros((len(links.rows),) * 2)
+        for box, row in enumerate(links.rows.tolist()):
+            own = slice(*links.indptr[row : row + 2])
+            matrix[box, links.steps[own] + np.uint32(box)] = links.weights[own]
+        return matrix
+
+    grid = cs.Grid([(0, n) for n in shape], shape, periodic=True)
+    matrices = touching(grid), boundary_weights(grid)[0]
+    for matrix, stencil in zip(matrices, stencils(len(shape)), strict=True):
+        assert dense(periodic_adjacency(np.array(shape), stencil)) == pytest.approx(
+            matrix.toarray()
+        )
+        assert dense(Adjacency.of(matrix)) == pytest.approx(matrix.toarray())

@@ -4,7 +4,7 @@ from flows import vortex_flow
 from scipy import ndimage, sparse, special
 
 import cohsets as cs
-from cohsets._geometry.patch import Patch
+from cohsets._geometry.patch import boxes_near, lattice_around
 from cohsets._geometry.sampling import Sampling
 from cohsets._operators.diffusion import diffusion_matrix
 from cohsets._operators.dirichlet import STENCIL, first_eigenfunction, mean_inverse_strain
@@ -15,22 +15,21 @@ from cohsets._operators.local import local_operator
 def test_the_leading_function_is_that_of_the_dense_operator():
     flow, times = vortex_flow(), np.array([0, 2, 5.0])
     centre, offsets = np.array([1.4, 1.5]), np.array([[0.0, 0.2], [0.0, 0.0]])
-    patch, seeds, inner = Patch.around(flow.domain, centre, offsets, 0.12, (0.7, 0.35), 0.8)
-    within = Sampling.checked(2, 9, "midpoint").offsets
-    operator = local_operator(flow.flow_map(times, 0.1, "float64"), patch, seeds, inner, within)
-    assert operator.patch.centres[-1] - operator.patch.centres[0] == pytest.approx(
-        [0.2, 0], abs=0.2
-    )
+    lattice = lattice_around(offsets, 0.12, 0.7, 0.8, flow.domain.periods, False)
+    seeds, inner = (boxes_near(lattice, offsets, distance) for distance in (0.7, 0.35))
+    given = lattice, centre, seeds, inner, Sampling.checked(2, 9, "midpoint").offsets
+    operator = flow.flow_map(times, 0.1, "float64").lend(local_operator, *given)
+    assert operator.centres[-1] - operator.centres[0] == pytest.approx([0.2, 0], abs=0.2)
 
-    transitions, size, total = operator.transitions, patch.size, 0
-    grid = cs.Grid([(0, 1)] * 2, patch.shape, periodic=True)
+    transitions, size, total = operator.transitions, lattice.shape.prod(), 0
+    grid = cs.Grid([(0, 1)] * 2, tuple(lattice.shape), periodic=True)
     blur = diffusion_matrix(grid, 0.125).toarray()
     for k in range(2):
         own = slice(*transitions.offsets[k : k + 2])
         entries = transitions.shares[own], (transitions.targets[own], transitions.sources[own])
         matrix = sparse.coo_array(entries, (size, size)).toarray()
         mass = matrix.sum(axis=1)
-        around = ndimage.uniform_filter(mass.reshape(patch.shape), 3).ravel().clip(0)
+        around = ndimage.uniform_filter(mass.reshape(lattice.shape), 3).ravel().clip(0)
         weights = np.minimum(around / 0.5, 1) / np.maximum(blur @ mass, 1e-12)
         weighted = (blur @ matrix @ blur)[:, seeds] * np.sqrt(weights)[:, None]
         total = total + weighted.T @ weighted

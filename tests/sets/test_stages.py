@@ -57,7 +57,7 @@ def test_a_small_ball_grows_to_the_same_set_when_a_constant_moves(
     candidate, monkeypatch, name, factor
 ):
     monkeypatch.setattr(constants, name, getattr(constants, name) * factor)
-    (found,) = RESOLVER.resolved([Proposal.ball([1.4, 1.5], 0.25)])
+    (found,) = dataclasses.replace(RESOLVER).resolved([Proposal.ball([1.4, 1.5], 0.25)])
     assert found.radius(found.best) == pytest.approx(candidate.radius(candidate.best), rel=0.1)
 
 

@@ -1,6 +1,7 @@
 """The Numba policy for loops that branch too much to vectorise."""
 
 import contextlib
+import functools
 import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -26,11 +27,27 @@ def brief(function: F) -> F:
     return _compiled(function, nogil=False)
 
 
-def _compiled(function: F, nogil: bool) -> F:
+def inlined(function: F) -> F:
+    """As `jit`, for a large part with one caller. Numba optimises a function again in each of its
+    callers, and theirs, so a level of calls fewer compiles much sooner."""
+    return _compiled(function, nogil=True, inline="always")
+
+
+@functools.cache
+def c_function(function: Callable[..., None], words: int) -> Any:
+    """Of so many integers or addresses. `call_kernel` takes its `address`."""
+    signature = numba.void(*[numba.int64] * words)
     try:
-        compiled: Any = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    except (RuntimeError, OSError, *_STALE):
+        return numba.cfunc(signature, error_model="numpy")(function)
+
+
+def _compiled(function: F, **options: Any) -> F:
+    try:
+        compiled: Any = numba.njit(cache=True, **options, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no folder that it may write to
-        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
+        return cast(F, numba.njit(**options, **_OPTIONS)(function))
     _make_optional(getattr(compiled, "_cache", None))
     return cast(F, compiled)
 
@@ -76,7 +93,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def _call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
-    """In a compiled function, call a `MachineCode.address` with a tuple of integers and arrays.
+    """In a compiled function, call the code at an address with a tuple of integers and arrays.
 
     Arrays are not given by their addresses, because Numba frees an array after its last mention.
     """
@@ -94,3 +111,15 @@ def _call_kernel(_context: Any, address: Any, arguments: Any) -> Any:
 
 
 call_kernel = cast(Callable[[int, tuple[Any, ...]], None], intrinsic(_call_kernel))
+
+
+def _pointer(_context: Any, address: Any) -> Any:
+    """In a compiled function, an address in the form that `numba.carray` takes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), emit
+
+
+pointer = cast(Callable[[int], Any], intrinsic(_pointer))

@@ -9,7 +9,7 @@ import numpy as np
 from cohsets._compile.scalar import jit
 from cohsets._drifters.constants import FEWEST_MEMBERS
 from cohsets._drifters.sample import TrackSample, spans
-from cohsets._geometry.patch import to_offsets
+from cohsets._geometry.chart import to_offsets
 
 _ROUNDS = 4
 _STRAY = 3  # times the members' mean distance, which is twice the radius of a disc

@@ -15,9 +15,9 @@ from scipy import ndimage
 from cohsets._drifters.constants import VOTING_RADIUS
 from cohsets._drifters.sample import TrackSample
 from cohsets._drifters.votes import Voters, share
+from cohsets._geometry.chart import from_offsets, to_offsets
 from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 from cohsets._geometry.land import on_land
-from cohsets._geometry.patch import from_offsets, to_offsets
 
 _NODES = 32
 _SMOOTHING = 0.4  # of the radius, over the fourth root of the number of tracks

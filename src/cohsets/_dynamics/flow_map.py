@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cohsets._compile.scalar import jit
+from cohsets._dynamics.carrier import Carrier, calling_back
 from cohsets._geometry.domain import Domain
+from cohsets._runtime.threads import check_interrupt
 
+T = TypeVar("T")
 _WALL_TOLERANCE = 1e-5  # of the domain: rounding may put a point that hugs a wall just outside it
 
 
 class PathMover(ABC):
-    """A `Mover` that can give whole paths at once, with less of the GIL."""
+    """A `Mover` that can give whole paths at once, without the GIL."""
 
     @abstractmethod
-    def paths(
-        self, low: np.ndarray, high: np.ndarray, block: int, points: np.ndarray
-    ) -> np.ndarray:
-        """As a `FlowMap` within these bounds gives them, `block` points or fewer at a time."""
+    def flow_map(self, low: np.ndarray, high: np.ndarray, block: int) -> FlowMap:
+        """Within these bounds, moving `block` points or fewer at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,21 @@ class FlowMap:
     """Call it with points (axes, count) for their paths (times, axes, count), NaN once lost."""
 
     paths: Callable[[np.ndarray], np.ndarray]
+    times: int
     steps: tuple[FlowMap, ...] = ()
     """For a discrete map, the flow map from each time to the next."""
+    carrier: Callable[[], Carrier] | None = None
+    """This thread's, if there is one that needs no interpreter."""
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.paths(points)
+
+    def lend(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call a compiled function whose first argument is a `Carrier`."""
+        if self.carrier is None:
+            return calling_back((*self.steps, self), self.times, function, *arguments)
+        check_interrupt()
+        return function(self.carrier(), *arguments)
 
     @classmethod
     def of_mover(
@@ -50,7 +60,7 @@ class FlowMap:
         low, high = domain.lower - slack, domain.lower + domain.extent + slack
 
         if isinstance(move, PathMover):
-            return cls(functools.partial(move.paths, low, high, block), steps)
+            return move.flow_map(low, high, block)
 
         def paths(points: np.ndarray) -> np.ndarray:
             result = np.empty((times, *points.shape))
@@ -65,7 +75,7 @@ class FlowMap:
             erase(result, 0, points.shape[1], lost, low, high)
             return result
 
-        return cls(paths, steps)
+        return cls(paths, times, steps)
 
 
 @jit

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numba
 import numpy as np
 
-from cohsets._compile.scalar import call_kernel, jit
-from cohsets._dynamics.flow_map import PathMover, erase
+from cohsets._compile.scalar import c_function, call_kernel, inlined, jit, pointer
+from cohsets._dynamics.carrier import WHOLE, WORDS, Carrier, carried
+from cohsets._dynamics.flow_map import FlowMap, PathMover, erase
 from cohsets._dynamics.gridded_kernel import gridded_kernel, work_rows
 from cohsets._dynamics.runge_kutta import STAGES, Schedule
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import frame_weights
-from cohsets._geometry.patch import arctan2
+from cohsets._geometry.chart import arctan2
 from cohsets._runtime.threads import check_interrupt
 
 _POINT_STEPS = 4_000_000  # in one call of the kernel, which cannot be interrupted
+_SET_POINTS = 4096  # about as many as resolve one set
 _PADDING = 32  # points: a whole number of vectors on any processor
 
 
@@ -73,69 +76,73 @@ class GriddedMover(PathMover):
             _from_state(work, self._axes, sphere, positions, 0, count)
             yield positions, status if status.any() else None
 
-    def paths(
-        self, low: np.ndarray, high: np.ndarray, block: int, points: np.ndarray
-    ) -> np.ndarray:
-        count, sphere = points.shape[1], bool(self._splines.on_sphere)
-        paths = np.empty((len(self._schedule.ends), *points.shape))
-        points = np.ascontiguousarray(points, float)
+    def flow_map(self, low: np.ndarray, high: np.ndarray, block: int) -> FlowMap:
         block = min(block, max(_POINT_STEPS // len(self._outputs), _PADDING))
-        kernel = self._kernel.address, self._rows, self._outputs, self._blended(), *self._tables
-        for first in range(0, count, block):
-            check_interrupt()
-            _carry(
-                points,
-                paths,
-                first,
-                min(block, count - first),
-                self._axes,
-                sphere,
-                low,
-                high,
-                *kernel,
-            )
-        return paths
+        axes, own = np.vstack([self._axes, low, high]), threading.local()
+        times = len(self._schedule.ends)
+        entry = c_function(_carry_single if self._dtype == "float32" else _carry_double, WORDS)
+
+        def carrier() -> Carrier:
+            if not hasattr(own, "carrier"):
+                sizes = times, len(self._outputs), self._rows, block, self._splines.on_sphere
+                arrays = axes, self._outputs, self._blended(), *self._tables
+                own.context = np.array(
+                    [*sizes, self._kernel.address, *_addresses(arrays)], np.int64
+                )
+                own.carrier = Carrier(entry.address, own.context.ctypes.data, times, False)
+            return own.carrier  # type: ignore[no-any-return]
+
+        def paths(points: np.ndarray) -> np.ndarray:
+            if points.shape[1] <= block:
+                return carried(carrier(), np.array(points, float, order="C"), WHOLE)
+            result = np.empty((times, *points.shape))
+            for first in range(0, points.shape[1], block):
+                check_interrupt()
+                result[..., first : first + block] = paths(points[:, first : first + block])
+            return result
+
+        # Where a set's points take long, a callback costs nothing, and lets Ctrl-C stop them.
+        return FlowMap(paths, times, (), carrier if block >= _SET_POINTS else None)
 
 
-@jit
-def _carry(
-    points: np.ndarray,
-    paths: np.ndarray,
-    first: int,
-    count: int,
-    axes: np.ndarray,
-    on_sphere: bool,
-    low: np.ndarray,
-    high: np.ndarray,
-    kernel: int,
-    rows: int,
-    outputs: np.ndarray,
-    blended: np.ndarray,
-    table: np.ndarray,
-    addresses: np.ndarray,
-    strides: np.ndarray,
-    kernel_axes: np.ndarray,
-) -> None:
-    """Fill in the `paths` of `count` of the points, from the `first`."""
-    (times, ndim, _), stop = paths.shape, first + count
-    work, marks = _to_state(points, first, count, axes, on_sphere, rows, table), outputs.copy()
-    components, width = len(work) - rows, work.shape[1]
-    kept = np.empty((times - 1, components + 1, width), table.dtype)
-    for step in range(len(marks)):
-        marks[step] *= (components + 1) * width
-    for axis in range(ndim):
-        for i in range(first, stop):
-            paths[0, axis, i] = points[axis, i]
-    call_kernel(
-        kernel,
-        (work, width, len(marks), table, addresses, blended, strides, kernel_axes, marks, kept),
-    )
-    lost = np.zeros((times, count), np.bool_)
-    for time in range(1, times):
-        _from_state(kept[time - 1], axes, on_sphere, paths[time], first, count)
-        for i in range(count):
-            lost[time, i] = kept[time - 1, components, i] != 0
-    erase(paths, first, stop, lost, low, high)
+def _carry_single(a: int, b: int, c: int, d: int, e: int, f: int, g: int) -> None:
+    _carry((a, b, c, d, e, f, g), np.empty((0, 0), np.float32))
+
+
+def _carry_double(a: int, b: int, c: int, d: int, e: int, f: int, g: int) -> None:
+    _carry((a, b, c, d, e, f, g), np.empty((0, 0)))
+
+
+@inlined
+def _carry(words: tuple[int, ...], like: np.ndarray) -> None:
+    """The C function of a `Carrier`, in the precision of `like`."""
+    context, (ndim, total) = numba.carray(pointer(words[0]), 13, np.int64), words[4:6]
+    times, steps, rows, block, on_sphere, kernel, _, _, blended, table, frames = context[:11]
+    points = numba.carray(pointer(words[2]), (ndim, total), np.float64)
+    paths = numba.carray(pointer(words[3]), (times, ndim, total), np.float64)
+    axes = numba.carray(pointer(context[6]), (6, ndim), np.float64)
+    outputs = numba.carray(pointer(context[7]), steps, np.int64)
+    for first in range(0, total, block):
+        count, marks = min(block, total - first), np.empty(steps, np.int64)
+        work = _to_state(points, first, count, axes, on_sphere != 0, rows, like)
+        components, width = len(work) - rows, work.shape[1]
+        kept = np.empty((times - 1, components + 1, width), like.dtype)
+        for step in range(steps):
+            marks[step] = outputs[step] * (components + 1) * width
+        for axis in range(ndim):
+            for i in range(first, first + count):
+                paths[0, axis, i] = points[axis, i]
+        strides, cells = context[11], context[12]
+        call_kernel(
+            kernel, (work, width, steps, table, frames, blended, strides, cells, marks, kept)
+        )
+        lost = np.zeros((times, count), np.bool_)
+        for time in range(1, times):
+            _from_state(kept[time - 1], axes, on_sphere != 0, paths[time], first, count)
+            for i in range(count):
+                lost[time, i] = kept[time - 1, components, i] != 0
+        erase(paths, first, first + count, lost, axes[4], axes[5])
+    numba.carray(pointer(words[6]), 1, np.bool_)[0] = True
 
 
 @jit
@@ -200,5 +207,5 @@ def _from_state(
                 out[i] = cells[i] * side + origin
 
 
-def _addresses(arrays: list[np.ndarray]) -> np.ndarray:
+def _addresses(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([array.ctypes.data for array in arrays], np.int64)

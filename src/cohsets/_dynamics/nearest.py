@@ -27,4 +27,4 @@ def nearest_track_map(domain: Domain, paths: np.ndarray) -> FlowMap:
         nearest[known] = np.where(distance <= reach[found], found, count)
         return paths.take(nearest, axis=2)
 
-    return FlowMap(carried)
+    return FlowMap(carried, len(paths))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cohsets._compile.scalar import dot, helper, jit
+from cohsets._compile.scalar import dot, helper, inlined
 from cohsets._operators.elements import inverse_metric, stiffness
 
 STENCIL = np.array([[-1.0, 1, 0, 0], [0, 0, -1, 1]])
 _ITERATIONS = 8  # each divides the error by 2.5 or more: the ratio of a disc's first eigenvalues
 
 
-@jit
+@inlined
 def mean_inverse_strain(offsets: np.ndarray, most: float) -> np.ndarray:
     """By node, the time mean of the inverse Cauchy-Green tensor, as its entries xx, xy and yy.
 
@@ -38,7 +38,7 @@ def mean_inverse_strain(offsets: np.ndarray, most: float) -> np.ndarray:
     return means
 
 
-@jit
+@inlined
 def first_eigenfunction(strain: np.ndarray, nodes: np.ndarray, rows: int, width: int) -> np.ndarray:
     """By node of the mesh (x first); `nodes` ascend, have this `strain`, and alone are free.
 

@@ -8,20 +8,10 @@ time and not only the last. What diffuses out of the seeds is lost, which holds 
 
 import numpy as np
 
-from cohsets._compile.scalar import dot, helper, jit
+from cohsets._compile.scalar import dot, helper, inlined
 from cohsets._geometry.patch import diffuse
 from cohsets._operators.local import LocalOperator
-from cohsets._operators.transitions import Transitions, pull, push
-
-
-def leading_function(
-    operator: LocalOperator, guess: np.ndarray, diffusion: float, filled: float, iterations: int
-) -> np.ndarray:
-    """The function by box at every time, with its maximum at 1, by Lanczos's method from the
-    boxes `guess`. A box with less than `filled` of fluid around it counts for that much less."""
-    patch, settings = operator.patch, (float(diffusion), filled, iterations)
-    transport = operator.transitions, operator.masses, operator.seeds
-    return _leading(*transport, guess, patch.lattice.shape, patch.wraps, *settings)
+from cohsets._operators.transitions import pull, push
 
 
 @helper
@@ -43,18 +33,14 @@ def _dilution(
     return dilution
 
 
-@jit
-def _leading(
-    transitions: Transitions,
-    masses: np.ndarray,
-    seeds: np.ndarray,
-    guess: np.ndarray,
-    shape: np.ndarray,
-    wraps: np.ndarray,
-    diffusion: float,
-    filled: float,
-    iterations: int,
+@inlined
+def leading_function(
+    operator: LocalOperator, guess: np.ndarray, diffusion: float, filled: float, iterations: int
 ) -> np.ndarray:
+    """The function by box at every time, with its maximum at 1, by Lanczos's method from the
+    boxes `guess`. A box with less than `filled` of fluid around it counts for that much less."""
+    transitions, masses, seeds = operator.transitions, operator.masses, operator.seeds
+    shape, wraps = operator.lattice.shape, operator.lattice.wraps
     count, functions = len(transitions.origins), np.zeros(masses.shape, np.float32)
     start, later, spare = functions[0], functions[1:].reshape(-1), np.empty(masses.size, np.float32)
     dilution = _dilution(masses[1:], shape, wraps, diffusion, filled)

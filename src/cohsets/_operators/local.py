@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cohsets._compile.scalar import helper, jit
-from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.patch import Patch, boxes_at, diffuse, follow, project
+from cohsets._compile.scalar import helper, inlined
+from cohsets._dynamics.carrier import WHOLE, Carrier, carried
+from cohsets._geometry.chart import follow, project
+from cohsets._geometry.domain import ball_radius
+from cohsets._geometry.patch import BoxLattice, boxes_at, diffuse, extent_of, points_in
 from cohsets._operators.transitions import Transitions, counted, push_forward
 
 _GUIDES = 24  # test points that tell where the patch goes
 
 
-@dataclass(frozen=True, eq=False)
-class LocalOperator:
-    patch: Patch
+class LocalOperator(NamedTuple):
+    lattice: BoxLattice
+    centres: np.ndarray
+    """Of the lattice, by time."""
     transitions: Transitions
     chained: bool
     seeds: np.ndarray
@@ -32,65 +35,65 @@ class LocalOperator:
     """By time and test point, its box or -1."""
 
 
+@inlined
 def local_operator(
-    flow_map: FlowMap, patch: Patch, seeds: np.ndarray, inner: np.ndarray, within: np.ndarray
-) -> LocalOperator:
-    """Carry the points `within` (axes, Q) each seed. The patch follows the boxes `inner`."""
-    domain, chained = patch.domain, bool(flow_map.steps)
-    paths = flow_map(patch.points(seeds, within))
-    reach = 2 * domain.ball_radius(len(inner) * patch.box_measure)
-    boxes = patch.sides, patch.lattice.shape, patch.wraps
-    centres, transitions, masses, figures = _followed(
-        paths,
-        seeds,
-        inner,
-        patch.centres[0],
-        reach,
-        domain.periods,
-        domain.spherical,
-        chained,
-        *boxes,
-    )
-    patch = patch.moving(centres)
-    if chained:  # an expanding map parts a box's points at once, so each step has its own
-        every = np.arange(patch.size)
-        ends = [
-            patch.offsets(step(patch.points(every, within, time))[1:], time + 1)
-            for time, step in enumerate(flow_map.steps)
-        ]
-        transitions = counted(every, patch.boxes(np.concatenate(ends)), chained)
-        masses = push_forward(transitions, np.ones(patch.size))
-    return LocalOperator(patch, transitions, chained, seeds, masses, *figures)
-
-
-@jit
-def _followed(
-    paths: np.ndarray,
+    carrier: Carrier,
+    lattice: BoxLattice,
+    centre: np.ndarray,
     seeds: np.ndarray,
     inner: np.ndarray,
-    start: np.ndarray,
-    reach: float,
-    periods: np.ndarray,
-    spherical: bool,
-    chained: bool,
-    sides: np.ndarray,
-    shape: np.ndarray,
-    wraps: np.ndarray,
-) -> tuple[np.ndarray, Transitions, np.ndarray, tuple[np.ndarray, ...]]:
-    """The patch's centres; a flow's `transitions` and `masses`; and the operator's later fields."""
-    centres = follow(_guides(paths, seeds, inner), reach, periods, spherical)
-    for axis in range(len(start)):
-        centres[0, axis] = start[axis]
-    offsets = project(paths, centres, periods, spherical)
-    inverse_stretch, exposed, means = _deformation(
-        offsets, seeds, periods, not spherical, shape, wraps
+    within: np.ndarray,
+) -> LocalOperator:
+    """Carry the points `within` (axes, Q) each seed. The lattice follows the boxes `inner`."""
+    (size, box_measure, _), periods, spherical = (
+        extent_of(lattice),
+        lattice.periods,
+        lattice.spherical,
     )
-    visits, mass = boxes_at(offsets, sides, shape, wraps), np.zeros(len(exposed))
-    transitions = counted(seeds, visits[1:], chained)
-    for box in seeds:
+    paths = carried(carrier, points_in(lattice, centre, seeds, within), WHOLE)
+    reach = 2 * ball_radius(len(inner) * box_measure, len(centre))
+    centres = follow(_guides(paths, seeds, inner), reach, periods, spherical)
+    for axis in range(len(centre)):
+        centres[0, axis] = centre[axis]
+    offsets = project(paths, centres, periods, spherical)
+    inverse_stretch, exposed, means = _deformation(offsets, seeds, lattice)
+    visits, mass, sources = boxes_at(offsets, lattice), np.zeros(size), seeds
+    ends = visits[1:]
+    if carrier.chained:  # an expanding map parts a box's points at once, so each step has its own
+        sources, ends = _step_by_step(carrier, lattice, centres, within)
+    for box in sources:
         mass[box] = 1
+    transitions = counted(sources, ends, carrier.chained)
     masses = push_forward(transitions, mass)
-    return centres, transitions, masses, (inverse_stretch, exposed, means, visits)
+    return LocalOperator(
+        lattice,
+        centres,
+        transitions,
+        carrier.chained,
+        seeds,
+        masses,
+        inverse_stretch,
+        exposed,
+        means,
+        visits,
+    )
+
+
+@inlined
+def _step_by_step(
+    carrier: Carrier, lattice: BoxLattice, centres: np.ndarray, within: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every box, and by step the boxes in which their test points end."""
+    every = np.empty(extent_of(lattice)[0], np.int64)
+    for box in range(len(every)):
+        every[box] = box
+    ends = np.empty((len(centres) - 1, len(every) * within.shape[1]), np.int32)
+    for step in range(len(ends)):
+        paths = carried(carrier, points_in(lattice, centres[step], every, within), step)
+        offsets = project(paths[1:], centres[step + 1 :], lattice.periods, lattice.spherical)
+        for point, box in enumerate(boxes_at(offsets, lattice)[0]):
+            ends[step, point] = box
+    return every, ends
 
 
 @helper
@@ -108,21 +111,14 @@ def _guides(paths: np.ndarray, seeds: np.ndarray, inner: np.ndarray) -> np.ndarr
 
 @helper
 def _deformation(
-    offsets: np.ndarray,
-    seeds: np.ndarray,
-    periods: np.ndarray,
-    flat: bool,
-    shape: np.ndarray,
-    wraps: np.ndarray,
+    offsets: np.ndarray, seeds: np.ndarray, lattice: BoxLattice
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    (times, ndim, points), size = offsets.shape, 1
-    for length in shape:
-        size *= length
+    (times, ndim, points), size = offsets.shape, extent_of(lattice)[0]
     count, inverse_stretch, lost = points // len(seeds), np.ones(size), np.zeros(size, np.float32)
     means, spreads = np.empty((times, ndim, len(seeds))), np.zeros((times, len(seeds)))
     for time in range(times):
         for axis in range(ndim):
-            x, period = offsets[time, axis], periods[axis] * flat
+            x, period = offsets[time, axis], lattice.periods[axis] * (not lattice.spherical)
             for seed, box in enumerate(seeds):
                 total, squares, present, first = 0.0, 0.0, 0, np.nan
                 for point in range(count):
@@ -143,5 +139,5 @@ def _deformation(
             most = max(most, spreads[time, seed])
         if spreads[0, seed] > 1e-12 * most:
             inverse_stretch[box] = np.sqrt(spreads[0, seed] / most)
-    diffuse(lost, np.empty(size, np.float32), shape, wraps, 1 / 3)
+    diffuse(lost, np.empty(size, np.float32), lattice.shape, lattice.wraps, 1 / 3)
     return inverse_stretch, lost.astype(np.float64), means

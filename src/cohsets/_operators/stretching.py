@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from cohsets._compile.scalar import jit
 from cohsets._dynamics.base import Dynamics
+from cohsets._geometry.chart import embedded
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.patch import embedded
 from cohsets._operators.ulam import check_grid, settle_step
 from cohsets._runtime.runner import Runner
 

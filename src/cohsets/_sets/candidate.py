@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._compile.scalar import brief
-from cohsets._geometry.patch import Patch, boxes_at, project, unproject
+from cohsets._compile.scalar import brief, helper
+from cohsets._geometry.chart import arctan2, project, unproject
+from cohsets._geometry.patch import BoxLattice, Patch, box_offsets, boxes_at, extent_of
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.criteria import STANDARD, Criteria
 from cohsets._sets.propose import Proposal
@@ -54,14 +55,9 @@ class Candidate:
 
     @property
     def is_sketch(self) -> bool:
+        """Whether it has only its figures and its sets at the first time, on coarse boxes: enough
+        to resolve it again."""
         return len(self.functions) == 1
-
-    def sketch(self) -> Candidate:
-        """Only its figures and its sets at the first time: enough to resolve it again."""
-        names = ("functions", "levels", "measure", "compactness", "coherence", "purity")
-        first = {name: vars(self)[name][:1].copy() for name in names}
-        patch = self.patch.moving(self.patch.centres[:1])
-        return dataclasses.replace(self, patch=patch, **first)
 
     def merits(self, criteria: Criteria) -> np.ndarray:
         return np.asarray(self.score * criteria.attainment(self.figures))
@@ -80,81 +76,85 @@ class Candidate:
         """The level that is nearest to this size at the first time."""
         return int(np.abs(self.patch.domain.ball_radius(self.measure[0]) - radius).argmin())
 
-    def offsets(self, level: int, time: int = 0) -> np.ndarray:
-        """Of the centres of the set's boxes (axes, boxes)."""
-        return self._placed(level, time)[0]
-
     def extent(self, time: int) -> float:
         """From the patch's centre to the furthest part of the largest set."""
-        return self._placed(len(self.score) - 1, time)[3]
+        return _extent(self.levels[time], len(self.score), self.patch.lattice)
 
     def centre(self, level: int, time: int = 0) -> np.ndarray:
-        return self._placed(level, time)[2]
-
-    def _placed(self, level: int, time: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """The offsets and positions of the set's boxes, its centre, and its extent."""
-        patch, domain = self.patch, self.patch.domain
-        boxes = patch.lattice.centres, patch.sides, patch.centres[time], domain.spherical
-        offsets, points, centre, extent = _placed(self.levels[time], level, *boxes)
-        if True in patch.wraps.tolist() and points.size:  # it may lie across the patch's own seam
-            centre = domain.centroid(points.T, np.ones(points.shape[1]))
-        return offsets, points, centre, extent
+        return placed(self.levels[time], level, self.patch.lattice, self.patch.centres[time])[1]
 
     def levels_at(self, points: np.ndarray, time: int) -> np.ndarray:
         """The first level that holds each of these points (axes, count)."""
-        patch, domain = self.patch, self.patch.domain
-        chart = patch.centres[time : time + 1], domain.periods, domain.spherical
-        boxes = patch.sides, patch.lattice.shape, patch.wraps
-        points = np.ascontiguousarray(points, float)[None]
-        return _levels_at(self.levels[time], len(self.score), points, *chart, *boxes)
+        centres, points = self.patch.centres[time : time + 1], np.ascontiguousarray(points, float)
+        return _levels_at(
+            self.levels[time], len(self.score), points[None], centres, self.patch.lattice
+        )
 
     def as_proposal(self, level: int, time: int = 0) -> Proposal:
-        _, points, centre, _ = self._placed(level, time)
-        return Proposal(
-            points, max(self.patch.sides.tolist()) / 2, self.radius(level, time), centre
+        patch = self.patch
+        points, centre, reach, _ = placed(
+            self.levels[time], level, patch.lattice, patch.centres[time]
         )
+        return Proposal(points, reach, self.radius(level, time), centre)
+
+
+@helper
+def boxes_of(levels: np.ndarray, level: int) -> np.ndarray:
+    boxes, count = np.empty(len(levels), np.int64), 0
+    for box, own in enumerate(levels):
+        boxes[count], count = box, count + (own <= level)
+    return boxes[:count]
 
 
 @brief
-def _placed(
-    levels: np.ndarray,
-    level: int,
-    lattice: np.ndarray,
-    sides: np.ndarray,
-    centre: np.ndarray,
-    spherical: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    ndim, count, furthest, side = len(sides), 0, 0.0, 0.0
-    for own in levels:
-        count += own <= level
-    offsets, mean, k = np.empty((ndim, count)), np.zeros((ndim, 1)), 0
-    for box, own in enumerate(levels):
-        if own <= level:
-            square = 0.0
-            for axis in range(ndim):
-                offsets[axis, k] = x = lattice[axis, box] * sides[axis]
-                mean[axis, 0] += x / count
-                square += x * x
-            furthest, k = max(furthest, square), k + 1
-    for length in sides:
-        side = max(side, length)
-    middle = unproject(mean, centre, spherical).reshape(ndim)
-    return offsets, unproject(offsets, centre, spherical), middle, np.sqrt(furthest) + side
+def placed(
+    levels: np.ndarray, level: int, lattice: BoxLattice, origin: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Of a set on a lattice about `origin`: the positions of its boxes, its centre, half a box,
+    and how far the centre is from `origin` along the axes that do not wrap."""
+    offsets = box_offsets(lattice, boxes_of(levels, level))
+    mean, square = np.zeros((len(offsets), 1)), 0.0
+    for axis, along in enumerate(offsets):
+        if lattice.wraps[axis]:  # it may lie across the lattice's own seam
+            mean[axis, 0] = _circular_mean(along, lattice.periods[axis])
+        else:
+            for x in along:
+                mean[axis, 0] += x / len(along)
+            square += mean[axis, 0] ** 2
+    centre = unproject(mean, origin, lattice.spherical).reshape(len(origin))
+    points = unproject(offsets, origin, lattice.spherical)
+    return points, centre, extent_of(lattice)[2] / 2, math.sqrt(square)
+
+
+@helper
+def _circular_mean(values: np.ndarray, period: float) -> float:
+    """The plain mean, once the circle is cut opposite the mean direction."""
+    sines, cosines, mean = 0.0, 0.0, 0.0
+    for x in values:
+        sines += math.sin(math.tau * x / period)
+        cosines += math.cos(math.tau * x / period)
+    direction = arctan2(sines, cosines) * period / math.tau
+    for x in values:
+        mean += (x - period * np.floor((x - direction) / period + 0.5)) / len(values)
+    return mean
+
+
+@brief
+def _extent(levels: np.ndarray, count: int, lattice: BoxLattice) -> float:
+    offsets, furthest = box_offsets(lattice, boxes_of(levels, count - 1)), 0.0
+    for k in range(offsets.shape[1]):
+        square = 0.0
+        for axis in range(len(offsets)):
+            square += offsets[axis, k] ** 2
+        furthest = max(furthest, square)
+    return math.sqrt(furthest) + extent_of(lattice)[2]
 
 
 @brief
 def _levels_at(
-    levels: np.ndarray,
-    count: int,
-    points: np.ndarray,
-    centres: np.ndarray,
-    periods: np.ndarray,
-    spherical: bool,
-    sides: np.ndarray,
-    shape: np.ndarray,
-    wraps: np.ndarray,
+    levels: np.ndarray, count: int, points: np.ndarray, centres: np.ndarray, lattice: BoxLattice
 ) -> np.ndarray:
-    found = boxes_at(project(points, centres, periods, spherical), sides, shape, wraps)[0]
+    found = boxes_at(project(points, centres, lattice.periods, lattice.spherical), lattice)[0]
     for k, box in enumerate(found):
         found[k] = levels[box] if box >= 0 else count
     return found

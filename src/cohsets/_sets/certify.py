@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cohsets._geometry.patch import from_offsets
+from cohsets._geometry.chart import from_offsets
+from cohsets._geometry.patch import box_offsets
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.control import control
 from cohsets._sets.core import Curve, cores
@@ -16,6 +17,7 @@ from cohsets._sets.stepping import FlowMaps
 
 _FRESH_POINTS = 1024  # a standard error of 0.008 on a share of 0.95
 _TRACERS = 384
+_SMALLER_CORES = 2
 _LOOKS = 24  # times at which a core's roundness is measured, at least
 
 
@@ -54,20 +56,21 @@ class Certifier:
     onward: np.ndarray
     """The times at which tracers are wanted; the first is one of the window's."""
 
-    def certify(self, candidate: Candidate, level: int) -> Certificate:
+    def certify(self, candidate: Candidate, level: int, nested: bool = True) -> Certificate:
+        """If `nested`, it also has cores for lower levels."""
         patch, step, times = candidate.patch, float(candidate.step), self.maps.times
-        fresh, count = self.maps.at(step, fresh=True), len(candidate.score)
+        fresh, count, lattice = self.maps.at(step, fresh=True), len(candidate.score), patch.lattice
         boxes = np.flatnonzero(candidate.levels[0] < count)
-        within, picks = _random(len(patch.shape), self.seed)
-        offsets = patch.lattice.centres[:, boxes[(picks * len(boxes)).astype(int)]] + within
-        points = from_offsets(patch.domain, offsets * patch.sides[:, None], patch.centres[0])
-        radius, centre = candidate.radius(level), candidate.centre(level)
-        paths = fresh(points)
-        visits = patch.boxes(patch.offsets(paths))
-        curves = self._cores(candidate, level, step)
+        within, picks = _random(patch.domain.ndim, self.seed)
+        offsets = box_offsets(lattice, boxes[(picks * len(boxes)).astype(int)])
+        offsets += within * lattice.sides[:, None]
+        paths = fresh(from_offsets(patch.domain, offsets, patch.centres[0]))
+        curves = self._cores(candidate, level, step, _SMALLER_CORES * nested)
         return Certificate(
-            shares_kept(candidate.levels, visits, self.origin, count)[0],
-            control(patch.domain, fresh, centre, radius, self.seed + 1),
+            shares_kept(candidate.levels, patch.boxes(paths), self.origin, count)[0],
+            control(
+                patch.domain, fresh, candidate.centre(level), candidate.radius(level), self.seed + 1
+            ),
             np.concatenate([paths[..., :0], *(path for path, _, _ in curves)], 2, dtype=np.float32),
             np.cumsum([path.shape[2] for path, _, _ in curves], dtype=int),
             np.reshape([areas for _, areas, _ in curves], (-1, len(times))),
@@ -75,13 +78,13 @@ class Certifier:
             self._tracers(paths[..., :_TRACERS], step),
         )
 
-    def _cores(self, candidate: Candidate, level: int, step: float) -> list[Curve]:
+    def _cores(self, candidate: Candidate, level: int, step: float, smaller: int) -> list[Curve]:
         dynamics, times = self.maps.dynamics, self.maps.times
         if dynamics.observed or dynamics.domain.ndim != 2:
             return []
         parts = 1 if dynamics.discrete else -(-_LOOKS // (len(times) - 1))
         often = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, range(len(times)), times)
-        found = cores(self.maps.at(step), self.maps.at(step, often), candidate, level, smaller=2)
+        found = cores(self.maps.at(step), self.maps.at(step, often), candidate, level, smaller)
         return [(path[::parts], areas[::parts], roundness) for path, areas, roundness in found]
 
     def _tracers(self, paths: np.ndarray, step: float) -> np.ndarray:

@@ -1,5 +1,8 @@
 """Every constant that shapes the sets, each with its reason. A result stores them."""
 
+from collections import namedtuple
+from typing import Any
+
 # Propose
 NODES_PER_CELL = 3.0
 """The lattice of proposals is this much finer than the data, whose least eddy is a cell wide."""
@@ -15,7 +18,7 @@ SURVEY_MODES = 12.0
 """Singular vectors that SEBA unmixes in the survey; few sets are that large."""
 
 # Resolve
-BOXES_PER_RADIUS = 9.0
+BOXES_PER_RADIUS = 8.0
 """The fewest boxes along a set's radius. A perfect vortex then has a coherence of 0.96."""
 MOST_BOXES_PER_RADIUS = 24.0
 """A larger set has boxes as fine as the lattice, up to this many, so that filaments show."""
@@ -51,3 +54,11 @@ INERTIA = 5.0
 
 def table() -> dict[str, float]:
     return {name.lower(): value for name, value in globals().items() if name.isupper()}
+
+
+Constants: Any = namedtuple("Constants", table())  # type: ignore[misc]
+"""The same in lower case, as an argument of compiled code, which would freeze a global."""
+
+
+def current() -> Any:
+    return Constants(*map(float, table().values()))

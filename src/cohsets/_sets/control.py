@@ -1,16 +1,18 @@
 """The control of a set: how well balls of its size, at random beside it, keep their fluid."""
 
+import dataclasses
 import functools
 
 import numpy as np
 
-from cohsets._compile.scalar import brief
+from cohsets._compile.scalar import brief, jit
+from cohsets._dynamics.carrier import WHOLE, Carrier, carried
 from cohsets._dynamics.flow_map import FlowMap
+from cohsets._geometry.chart import project, unproject
 from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import from_offsets, project
+from cohsets._sets.candidate import Candidate
 
 _CONTROLS, _BALL_POINTS = 8, 32
-CONTROL_POINTS = _CONTROLS * _BALL_POINTS
 
 
 @functools.lru_cache(maxsize=8)
@@ -28,16 +30,50 @@ def _balls(ndim: int, seed: int) -> np.ndarray:
     return balls + shell(_CONTROLS, 1, 2).repeat(_BALL_POINTS, axis=1)
 
 
+def cap_contrast(candidate: Candidate, flow_map: FlowMap) -> Candidate:
+    """Its contrast is no more than the times as much that balls beside it lose.
+
+    Where the stirring is finer than the boxes it acts as a diffusion. Every large patch is then
+    compact and stretched along its edge, and keeps its fluid as well as any other.
+    """
+    centre, radius = candidate.centre(candidate.best), candidate.radius(candidate.best)
+    theirs = control(candidate.patch.domain, flow_map, centre, radius, seed=0)
+    return dataclasses.replace(
+        candidate, figures=_capped(candidate.figures, candidate.coherence, theirs)
+    )
+
+
+@brief
+def _capped(figures: np.ndarray, coherence: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    figures = figures.copy()
+    for level in range(figures.shape[1]):
+        ratio = np.nan
+        for time in range(1, len(theirs)):
+            lost = np.maximum(1 - coherence[time, level], 1 / (_CONTROLS * _BALL_POINTS))
+            ratio = np.fmax(ratio, (1 - theirs[time]) / lost)
+        figures[2, level] = np.fmin(figures[2, level], np.maximum(ratio, 1))
+    return figures
+
+
 def control(
     domain: Domain, flow_map: FlowMap, centre: np.ndarray, radius: float, seed: int
 ) -> np.ndarray:
     """By time, the share of the balls' points that are within `radius` of their own ball's mean."""
-    paths = flow_map(from_offsets(domain, radius * _balls(domain.ndim, seed), centre))
-    return _kept(paths, float(radius), domain.periods, domain.spherical)
+    centre, radius = np.array(centre, float), float(radius)
+    offsets = radius * _balls(domain.ndim, seed)
+    return flow_map.lend(_kept, offsets, centre, radius, domain.periods, domain.spherical)
 
 
-@brief
-def _kept(paths: np.ndarray, radius: float, periods: np.ndarray, spherical: bool) -> np.ndarray:
+@jit
+def _kept(
+    carrier: Carrier,
+    offsets: np.ndarray,
+    centre: np.ndarray,
+    radius: float,
+    periods: np.ndarray,
+    spherical: bool,
+) -> np.ndarray:
+    paths = carried(carrier, unproject(offsets, centre, spherical), WHOLE)
     times, ndim = paths.shape[:2]
     near, squares = np.zeros(times), np.empty(_BALL_POINTS)
     ball, origin = np.empty((1, ndim, _BALL_POINTS)), np.empty((1, ndim))

@@ -12,13 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from cohsets._compile.scalar import brief, jit
+from cohsets._compile.scalar import brief, inlined, jit
+from cohsets._dynamics.carrier import WHOLE, Carrier, carried
 from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import Patch, project, unproject
+from cohsets._geometry.chart import project, unproject
+from cohsets._geometry.patch import (
+    BoxLattice,
+    Patch,
+    box_offsets,
+    boxes_near,
+    lattice_around,
+    points_in,
+)
 from cohsets._operators.dirichlet import STENCIL, first_eigenfunction, mean_inverse_strain
 from cohsets._sets import constants
-from cohsets._sets.candidate import Candidate
+from cohsets._sets.candidate import Candidate, boxes_of
 from cohsets._sets.outline import contours
 
 _NUDGE = 0.02  # elements from a node to the points of its stencil
@@ -40,19 +48,16 @@ def level_curves(
 ) -> Callable[[float], np.ndarray | None]:
     """A function that gives the level curve that holds a given area, as the Fourier coefficients
     of its offsets x + iy."""
-    patch, radius, inside = candidate.patch, candidate.radius(level), candidate.offsets(level)
+    patch, radius = candidate.patch, candidate.radius(level)
     # Shear draws out a curve's every error, so a strongly sheared set needs a finer mesh.
     sheared = min(candidate.figures[2, level], constants.MOST_BOXES_PER_RADIUS)
     elements = max(constants.MESH_PER_RADIUS, sheared)
     side = radius / elements
     margin = constants.MARGIN * radius + side
-    flat = Domain(patch.domain.bounds, (False, False), patch.domain.spherical)
-    mesh, nodes, _ = Patch.around(flat, patch.centres[0], inside, side, (margin, 0.0))
-    offsets = patch.offsets(flow_map(mesh.points(nodes, 0.5 + _NUDGE * STENCIL)))
-    strain = mean_inverse_strain(offsets, constants.MOST_STRAIN)
-    function = first_eigenfunction(strain, nodes, *mesh.shape)
-    lines, ranked = contours(function.reshape(mesh.shape)), np.sort(function)
-    corner = complex(*mesh.lattice.centres[:, 0])
+    given = candidate.levels[0], level, patch.lattice, patch.centres, side, margin
+    function = flow_map.lend(_eigenfunction, *given, 0.5 + _NUDGE * STENCIL, constants.MOST_STRAIN)
+    lines, ranked = contours(function), np.sort(function, axis=None)
+    corner = complex(1 - function.shape[0], 1 - function.shape[1]) / 2
 
     def curve(area: float) -> np.ndarray | None:
         found: Any = lines.lines(ranked[-min(round(area / side**2) + 1, len(ranked))])
@@ -60,6 +65,29 @@ def level_curves(
         return _spectrum(line, corner, side, _HARMONICS) if len(line) >= 8 else None
 
     return curve
+
+
+@jit
+def _eigenfunction(
+    carrier: Carrier,
+    levels: np.ndarray,
+    level: int,
+    lattice: BoxLattice,
+    centres: np.ndarray,
+    side: float,
+    margin: float,
+    stencil: np.ndarray,
+    most_strain: float,
+) -> np.ndarray:
+    """On a mesh about the first centre, which never wraps and has a margin around the set."""
+    inside = box_offsets(lattice, boxes_of(levels, level))
+    mesh = lattice_around(inside, side, margin, 0.0, np.zeros(2), lattice.spherical)
+    nodes, (rows, width) = boxes_near(mesh, inside, margin), mesh.shape
+    paths = carried(carrier, points_in(mesh, centres[0], nodes, stencil), WHOLE)
+    strain = mean_inverse_strain(
+        project(paths, centres, lattice.periods, lattice.spherical), most_strain
+    )
+    return first_eigenfunction(strain, nodes, rows, width).reshape(rows, width)
 
 
 @brief
@@ -101,7 +129,7 @@ def cores(
     vertices = int(min(max(wanted, _VERTICES), _MOST_VERTICES / 2))
     most, area, turns = measure[level], measure[level], np.arange(vertices) / vertices
 
-    def carried(spectrum: np.ndarray | None) -> Curve | None:
+    def tried(spectrum: np.ndarray | None) -> Curve | None:
         found = None if spectrum is None else _refined(candidate.patch, often, spectrum, turns)
         return found if found is not None and found[1][0] <= most else None
 
@@ -109,10 +137,10 @@ def cores(
     for _ in range(_MESHES):
         curve = level_curves(flow_map, candidate, int(np.abs(measure - area).argmin()))
         for k, share in enumerate(radii):
-            if best := carried(curve(share**2 * area)):
-                halfway = k and carried(curve((share + _STEP / 2) ** 2 * area))
+            if best := tried(curve(share**2 * area)):
+                halfway = k and tried(curve((share + _STEP / 2) ** 2 * area))
                 inner = (curve((share * _INNER**n) ** 2 * area) for n in range(1, smaller + 1))
-                return [halfway or best, *filter(None, map(carried, inner))]
+                return [halfway or best, *filter(None, map(tried, inner))]
         area *= radii[-1] ** 2
     return []
 
@@ -122,11 +150,10 @@ def _refined(
 ) -> Curve | None:
     """Carried from these shares of the way round, with points added where it stretches. None
     unless it stays round."""
-    domain, centre = patch.domain, patch.centres[0]
-    paths = flow_map(_on_curve(spectrum, turns, centre, domain.spherical))
-    while paths.shape[2] <= _MOST_VERTICES:
-        areas, roundness, longest = _measured(
-            paths, domain.periods, domain.spherical, constants.LENGTHENING
+    chart = patch.centres[0], patch.domain.periods, patch.domain.spherical
+    while len(turns) <= _MOST_VERTICES:
+        paths, areas, roundness, longest = flow_map.lend(
+            _carried_curve, spectrum, turns, *chart, constants.LENGTHENING
         )
         if not roundness > 1 / (1 + constants.LENGTHENING) + _BETWEEN_LOOKS:
             break
@@ -136,15 +163,21 @@ def _refined(
         edge = np.repeat(np.arange(len(pieces)), pieces - 1)
         part = (np.arange(len(edge)) - np.searchsorted(edge, edge) + 1) / pieces[edge]
         added = turns[edge] + part * np.diff(turns, append=1)[edge]
-        more = flow_map(_on_curve(spectrum, added, centre, domain.spherical))
-        paths, turns = np.insert(paths, edge + 1, more, axis=2), np.insert(turns, edge + 1, added)
+        turns = np.insert(turns, edge + 1, added)
     return None
 
 
-@brief
-def _on_curve(
-    spectrum: np.ndarray, turns: np.ndarray, centre: np.ndarray, spherical: bool
-) -> np.ndarray:
+@jit
+def _carried_curve(
+    carrier: Carrier,
+    spectrum: np.ndarray,
+    turns: np.ndarray,
+    centre: np.ndarray,
+    periods: np.ndarray,
+    spherical: bool,
+    lengthening: float,
+) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+    """Its paths, and what `_measured` gives."""
     offsets = np.empty((2, len(turns)))
     for k, turn in enumerate(turns):
         unit = complex(math.cos(2 * math.pi * turn), math.sin(2 * math.pi * turn))
@@ -153,10 +186,12 @@ def _on_curve(
             total += spectrum[harmonic] * wave + spectrum[-harmonic] * wave.conjugate()
             wave *= unit
         offsets[0, k], offsets[1, k] = total.real, total.imag
-    return unproject(offsets, centre, spherical)
+    paths = carried(carrier, unproject(offsets, centre, spherical), WHOLE)
+    areas, roundness, longest = _measured(paths, periods, spherical, lengthening)
+    return paths, areas, roundness, longest
 
 
-@jit
+@inlined
 def _measured(
     paths: np.ndarray, periods: np.ndarray, spherical: bool, lengthening: float
 ) -> tuple[np.ndarray, float, np.ndarray]:

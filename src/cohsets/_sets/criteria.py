@@ -34,7 +34,7 @@ class Criteria:
 
     def threshold(self, score: np.ndarray, figures: np.ndarray) -> tuple[int, float]:
         """The best level that meets them, or if none does the nearest; and its attainment."""
-        return _threshold(score, figures, self.least)
+        return best_threshold(score, figures, self.least)
 
     def loosest(self, other: Criteria) -> Criteria:
         return Criteria(*map(min, self.least, other.least))
@@ -63,7 +63,7 @@ def _attainment(figures: np.ndarray, criteria: tuple[float, float, float]) -> np
 
 
 @brief
-def _threshold(
+def best_threshold(
     score: np.ndarray, figures: np.ndarray, criteria: tuple[float, float, float]
 ) -> tuple[int, float]:
     attained = _attainment(figures, criteria)

@@ -3,87 +3,121 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cohsets._compile.scalar import helper, jit
+from cohsets._compile.scalar import helper, inlined, jit
+from cohsets._geometry.adjacency import periodic_adjacency
 from cohsets._geometry.domain import least_boundary
-from cohsets._geometry.patch import Adjacency
+from cohsets._geometry.patch import extent_of
 from cohsets._operators.local import LocalOperator
-from cohsets._operators.transitions import Transitions
-from cohsets._sets import constants
-from cohsets._sets.candidate import Candidate
 from cohsets._sets.deformation import whole_stretch
 from cohsets._sets.sweep import boundary_sums, connected_orders, level_sums, sweep
 
-_LEVELS, _RANGE = 48, 8.0  # over this ratio in measure: in a plane, 2% of the radius apart
 _TINY = 1e-9
 
 
+class Thresholding(NamedTuple):
+    """Which levels are kept, and how they are judged."""
+
+    levels: int
+    span: float
+    """The ratio in measure of the largest to the smallest."""
+    by_mass: bool
+    """Whether the sets of a level are equal in mass, or else in measure."""
+    first: int
+    stop: int
+    """The criteria apply at the times from `first` to `stop`."""
+    diffusion: float
+    stencils: np.ndarray
+    shortcuts: np.ndarray
+    """The domain's, as is the next."""
+    measure: float
+
+
+class LevelSets(NamedTuple):
+    """The fields of a `Candidate` that describe its levels."""
+
+    levels: np.ndarray
+    measure: np.ndarray
+    compactness: np.ndarray
+    coherence: np.ndarray
+    purity: np.ndarray
+    figures: np.ndarray
+    score: np.ndarray
+    exposure: np.ndarray
+
+
+@inlined
 def level_sets(
-    operator: LocalOperator,
-    functions: np.ndarray,
-    diffusion: float,
-    match: str,
-    judged: slice,
-    step: float,
-) -> Candidate | None:
-    """None if the function has no set of a few boxes. The criteria apply at the times `judged`."""
-    patch, masses, box = operator.patch, operator.masses, operator.patch.box_measure
-    lattice, ndim, seeds = patch.lattice, len(patch.shape), len(operator.seeds)
+    operator: LocalOperator, functions: np.ndarray, rules: Thresholding, constants: Any
+) -> LevelSets:
+    """There is no level if the function has no set of a few boxes."""
+    shape, masses, first = operator.lattice.shape, operator.masses, rules.first
+    box_measure, ndim, seeds = extent_of(operator.lattice)[1], len(shape), len(operator.seeds)
     # The outermost seeds are the rim. Of a set and its complement, the paper takes the smaller.
-    most = min(seeds - ndim * seeds ** (1 - 1 / ndim), patch.domain.measure / box / 2)
-    matched = masses if match == "mass" else np.ones(masses.shape)
-    arrays = _of_levels(
-        functions,
-        (operator.transitions, masses, matched, operator.chained, operator.visits),
-        (operator.inverse_stretch, operator.exposed, operator.seeds, operator.means),
-        (lattice.touching, lattice.boundary, box, patch.domain.shortcuts),
-        (float(most), judged.start, judged.stop),
-        (float(diffusion), constants.SHAPE_WEIGHT, _LEVELS, _RANGE),
-        2 * _LEVELS / math.log(_RANGE) / constants.MOST_BOXES_PER_RADIUS,  # in one finest box
+    most = min(seeds - ndim * seeds ** (1 - 1 / ndim), rules.measure / box_measure / 2)
+    ones = np.empty(masses.shape)
+    ones.fill(1)
+    matched = masses if rules.by_mass else ones
+    orders = connected_orders(
+        functions, periodic_adjacency(shape, rules.stencils[0]), matched, most
     )
-    fields: Any = arrays and (patch, functions, *arrays, np.array(step))
-    return Candidate(*fields) if fields else None
-
-
-@jit
-def _of_levels(
-    functions: np.ndarray,
-    transport: tuple[Transitions, np.ndarray, np.ndarray, bool, np.ndarray],
-    deformation: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    geometry: tuple[Adjacency, Adjacency, float, np.ndarray],
-    limits: tuple[float, int, int],
-    settings: tuple[float, float, int, float],
-    smoothing: float,
-) -> Any:
-    """The fields of a `Candidate` from `levels` to `exposure`, or None."""
-    (transitions, masses, matched, chained, visits), (most, first, stop) = transport, limits
-    touching, boundary, box_measure, shortcuts = geometry
-    orders = connected_orders(functions.astype(np.float64), touching, matched, most)
-    levels, _, kept = sweep(orders, transitions, masses, matched)
+    levels, _, kept = sweep(orders, operator.transitions, masses, matched)
     count = kept.shape[1]
-    if count < 2 ** deformation[3].shape[1]:
-        return None
-    if first and not chained:  # a flow's transitions start before the judged times
-        shares = shares_kept(levels, visits, first, count)[0]
+    if first and not operator.chained:  # a flow's transitions start before the judged times
+        shares = shares_kept(levels, operator.visits, first, count)[0]
         for time in range(len(kept)):
             for level, share in enumerate(shares[time + 1]):
                 kept[time, level] = 0.0 if np.isnan(share) else share
-    coarse, measure, compactness, figures, score, exposure = _tables(
-        levels,
-        kept[first : stop - 1],
-        first,
-        boundary,
-        box_measure,
-        shortcuts,
-        deformation,
-        settings,
+    boundary = periodic_adjacency(shape, rules.stencils[1])
+    sizes, lengths = (
+        level_sums(levels, ones, count),
+        boundary_sums(levels, boundary, ones[0], count),
     )
-    coherence, purity = shares_kept(coarse, visits, first, len(score))
-    score = _smoothed(score, smoothing)
-    return coarse, measure, compactness, coherence, purity, figures, score, exposure
+    compact = _compactness(sizes, lengths, ndim, box_measure, rules.shortcuts)
+    edges = boundary_sums(levels[:1], boundary, operator.inverse_stretch, count)[0]
+    exposures = boundary_sums(levels[:1], boundary, operator.exposed, count)[0]
+    worst, merits, qualities = _over_time(kept, sizes, lengths, compact, rules, constants)
+
+    chosen, coarse = _thinned(levels, count, max(count / rules.span, 2.0**ndim), rules.levels)
+    whole = whole_stretch(coarse[0], operator.seeds, operator.means, len(chosen))
+    measure, shapes = np.empty((len(levels), len(chosen))), np.empty((len(levels), len(chosen)))
+    figures, score, exposure = (
+        np.empty((3, len(chosen))),
+        np.empty(len(chosen)),
+        np.empty(len(chosen)),
+    )
+    for level in range(count):
+        edges[level] /= lengths[0, level] + _TINY
+    for k, level in enumerate(chosen):
+        # Figures ripple as a set's edge passes rows of boxes, so they are means over one row.
+        reach = int(lengths[0, level] / 2)
+        row, least = slice(max(level - reach, 0), level + reach + 1), 1.0
+        for time in range(len(levels)):
+            measure[time, k] = (sizes[time, level] + _TINY) * box_measure
+            shapes[time, k] = _mean(compact[time], slice(row.start, level + 1))  # not the fringe
+            least = min(least, shapes[time, k]) if first <= time < rules.stop else least
+        contrast = max(1 / (_mean(edges, row) + _TINY) / whole[k], 1.0)
+        figures[0, k], figures[1, k], figures[2, k] = worst[level], least, contrast
+        # A vortex is coherent all through. A barrier around a stirred sea is not, however tight
+        # it is, and must not outrank and hide the vortices within it.
+        throughout = min(qualities[1, level] / (_mean(qualities[0], row) + _TINY), 1.0)
+        score[k] = _mean(merits, row) * contrast / (1 + contrast) * throughout
+        exposure[k] = exposures[level] / (lengths[0, level] + _TINY)
+    coherence, purity = shares_kept(coarse, operator.visits, first, len(chosen))
+    in_finest_box = 2 * rules.levels / math.log(rules.span) / constants.most_boxes_per_radius
+    score = _smoothed(score, in_finest_box)
+    return LevelSets(coarse, measure, shapes, coherence, purity, figures, score, exposure)
+
+
+@helper
+def _mean(values: np.ndarray, part: slice) -> float:
+    total, own = 0.0, values[part]
+    for k in range(len(own)):
+        total += own[k]
+    return total / len(own)
 
 
 @helper
@@ -108,95 +142,56 @@ def _smoothed(score: np.ndarray, width: float) -> np.ndarray:
 
 
 @helper
-def _tables(
-    levels: np.ndarray,
+def _over_time(
     kept: np.ndarray,
-    first: int,
-    boundary: Adjacency,
-    box_measure: float,
-    shortcuts: np.ndarray,
-    deformation: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    settings: tuple[float, float, int, float],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """From a level for every box to the few that a `Candidate` keeps: its `levels`, `measure`,
-    `compactness`, `figures`, `score` and `exposure`. `kept` is for the times after `first`."""
-    inverse_stretch, exposed, seeds, means = deformation
-    diffusion, shape_weight, most_levels, ratio = settings
-    count, times, ndim = kept.shape[1], len(levels), means.shape[1]
-    sizes, lengths, compact = _shapes(levels, boundary, count, ndim, box_measure, shortcuts)
-    edges = boundary_sums(levels[:1], boundary, inverse_stretch, count)[0]
-    exposures = boundary_sums(levels[:1], boundary, exposed, count)[0]
-    worst = np.empty(count)  # coherence
-    merits, qualities, inverses = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1)
-    weighted = np.zeros(count + 1)
-    for level in range(count):  # these four are summed up to each level
+    sizes: np.ndarray,
+    lengths: np.ndarray,
+    compact: np.ndarray,
+    rules: Thresholding,
+    constants: Any,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By level: the least coherence; the mean coherence after diffusion, times a factor for
+    compactness; and the least coherence times the least compactness, above a row of its mean over
+    the levels within. Those count by their size, since boxes alone make the smallest leaky."""
+    first, later, count = rules.first, rules.stop - 1 - rules.first, kept.shape[1]
+    worst, merits, qualities, within = np.empty(count), np.empty(count), np.empty((2, count)), 0.0
+    for level in range(count):
         coherence, compactness, mean = 1.0, compact[first, level], 0.0
         leak = lengths[first, level] / (sizes[first, level] + _TINY)
-        for k in range(len(kept)):
-            coherence, mean = min(coherence, kept[k, level]), mean + kept[k, level] / len(kept)
-            time = first + k + 1
+        for time in range(first + 1, rules.stop):
+            coherence = min(coherence, kept[time - 1, level])
             compactness = min(compactness, compact[time, level])
-            leak += lengths[time, level] / (sizes[time, level] + _TINY) / len(kept)
-        worst[level] = coherence
-        merit = mean * max(1 - diffusion * leak, 0.0) * compactness**shape_weight
-        merits[level + 1] = merits[level] + merit
-        qualities[level + 1] = qualities[level] + coherence * compactness
-        weighted[level + 1] = weighted[level] + coherence * compactness * (level + 0.5)
-        inverses[level + 1] = inverses[level] + edges[level] / (lengths[0, level] + _TINY)
-
-    chosen, coarse = _thinned(levels, count, max(count / ratio, 2.0**ndim), most_levels)
-    whole = whole_stretch(coarse[0], seeds, means, len(chosen))
-    measure, shapes = np.empty((times, len(chosen))), np.empty((times, len(chosen)))
-    figures, score = np.empty((3, len(chosen))), np.empty(len(chosen))
-    exposure = np.empty(len(chosen))
-    for k, level in enumerate(chosen):
-        # Figures ripple as a set's edge passes rows of boxes, so they are means over one row.
-        reach = int(lengths[0, level] / 2)
-        low, high = max(level - reach, 0), min(level + reach + 1, count)
-        compactness = 1.0
-        for time in range(times):
-            measure[time, k], total = (sizes[time, level] + _TINY) * box_measure, 0.0
-            for near in range(low, high):
-                total += compact[time, near]
-            shapes[time, k] = total / (high - low)
-            if first <= time <= first + len(kept):
-                compactness = min(compactness, shapes[time, k])
-        merit = (merits[high] - merits[low]) / (high - low)
-        quality = (qualities[high] - qualities[low]) / (high - low)
-        contrast = max((high - low) / max(inverses[high] - inverses[low], _TINY) / whole[k], 1.0)
-        figures[0, k], figures[1, k], figures[2, k] = worst[level], compactness, contrast
-        # A vortex is coherent all through. A barrier around a stirred sea is not, however tight
-        # it is, and must not outrank and hide the vortices within it. Inner levels count by their
-        # size, since boxes alone make the smallest leaky.
-        inner = 2 * weighted[level + 1] / (level + 1) ** 2
-        score[k] = merit * contrast / (1 + contrast) * min(inner / (quality + _TINY), 1.0)
-        exposure[k] = exposures[level] / (lengths[0, level] + _TINY)
-    return coarse, measure, shapes, figures, score, exposure
+            mean += kept[time - 1, level] / later
+            leak += lengths[time, level] / (sizes[time, level] + _TINY) / later
+        worst[level], within = coherence, within + coherence * compactness * (2 * level + 1)
+        merits[level] = (
+            mean * max(1 - rules.diffusion * leak, 0.0) * compactness**constants.shape_weight
+        )
+        qualities[0, level], qualities[1, level] = (
+            coherence * compactness,
+            within / (level + 1) ** 2,
+        )
+    return worst, merits, qualities
 
 
 @helper
-def _shapes(
-    levels: np.ndarray,
-    boundary: Adjacency,
-    count: int,
-    ndim: int,
-    box_measure: float,
-    shortcuts: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By time and level: the set's boxes, its boundary in their faces, and its compactness."""
-    ones = np.empty(levels.shape)
-    ones.fill(1)
-    sizes = level_sums(levels, ones, count)
-    lengths, compact = boundary_sums(levels, boundary, ones[0], count), np.zeros(sizes.shape)
-    least, face = np.zeros(levels.shape[1] + 1), box_measure ** (1 - 1 / ndim)
-    for time in range(len(levels)):
-        for level in range(count):
-            boxes = int(sizes[time, level])
-            if boxes and lengths[time, level] > _TINY:
-                if not least[boxes]:
-                    least[boxes] = least_boundary(boxes * box_measure, ndim, shortcuts) / face
-                compact[time, level] = min(least[boxes] / lengths[time, level], 1.0)
-    return sizes, lengths, compact
+def _compactness(
+    sizes: np.ndarray, lengths: np.ndarray, ndim: int, box_measure: float, shortcuts: np.ndarray
+) -> np.ndarray:
+    """By time and level, from the set's number of boxes and its boundary in their faces."""
+    compact, most, face = np.zeros(sizes.shape), 0, box_measure ** (1 - 1 / ndim)
+    for size in sizes.flat:
+        most = max(most, int(size))
+    least = np.zeros(most + 1)
+    for boxes in range(1, most + 1):
+        least[boxes] = least_boundary(boxes * box_measure, ndim, shortcuts) / face
+    for time in range(len(sizes)):
+        for level in range(sizes.shape[1]):
+            if lengths[time, level] > _TINY:
+                compact[time, level] = min(
+                    least[int(sizes[time, level])] / lengths[time, level], 1.0
+                )
+    return compact
 
 
 @helper
@@ -205,7 +200,7 @@ def _thinned(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Some of `count` levels, in even ratios from `fewest` boxes; and `levels` in their terms."""
     chosen, holding, used = np.empty(most_levels, np.int64), np.empty(count + 1, np.uint8), 0
-    for k in range(most_levels):
+    for k in range(most_levels if count >= fewest else 0):
         level = round(fewest * (count / fewest) ** (k / (most_levels - 1))) - 1
         if not used or level > chosen[used - 1]:
             for below in range(chosen[used - 1] + 1 if used else 0, level + 1):

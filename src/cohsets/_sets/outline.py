@@ -5,29 +5,65 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import contourpy
 import numpy as np
 
-from cohsets._compile.scalar import brief, jit
+from cohsets._compile.scalar import brief, inlined, jit
+from cohsets._geometry.chart import project, unproject
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.patch import diffuse, interpolate, project, unproject
-from cohsets._sets.candidate import Candidate
+from cohsets._geometry.patch import BoxLattice, Patch, box_offsets, diffuse, interpolate
+from cohsets._sets.candidate import Candidate, boxes_of
 
 _BINOMIAL = 1 / 4  # the filter (1, 2, 1) takes out the noise of counting points from box to box
 
 
-def signed_function(candidate: Candidate, level: int, time: int) -> np.ndarray:
-    """By box, the function less its threshold, smoothed: positive in as many boxes as the set."""
-    boxes = candidate.patch.lattice.shape, candidate.patch.wraps
-    return _signed(candidate.functions[time], candidate.levels[time], level, *boxes)
+class Drawing(NamedTuple):
+    """A set at one time."""
+
+    rings: list[np.ndarray]
+    """In two dimensions, each (vertices, 2) with the set on its left."""
+    area: float
+    """That they hold."""
+    boxes: np.ndarray
+    """Of a grid, those whose centres are inside; a joined box may come more than once."""
 
 
-@brief
+def drawn(grid: Grid, candidate: Candidate, level: int, times: Sequence[int]) -> Iterator[Drawing]:
+    patch, domain = candidate.patch, grid.domain
+    sets = candidate.functions, candidate.levels, level, np.array(times, np.int64)
+    cells = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
+    raster = *cells, domain.periods, float(domain.unit)
+    found = _rasterised(*sets, patch.centres, patch.lattice, raster)
+    for time, (signed, cells) in zip(times, found, strict=True):
+        rings, area = _outline(patch, signed, time) if domain.ndim == 2 else ([], 0.0)
+        yield Drawing(rings, area, grid.box_of_cell[cells])
+
+
+@jit
+def _rasterised(
+    functions: np.ndarray,
+    levels: np.ndarray,
+    level: int,
+    times: np.ndarray,
+    centres: np.ndarray,
+    lattice: BoxLattice,
+    raster: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, float],
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    found = []
+    for time in times:
+        signed = _signed(functions[time], levels[time], level, lattice.shape, lattice.wraps)
+        found.append((signed, _covered(signed, centres[time : time + 1], lattice, raster)))
+    return found
+
+
+@inlined
 def _signed(
     values: np.ndarray, levels: np.ndarray, level: int, shape: np.ndarray, wraps: np.ndarray
 ) -> np.ndarray:
+    """By box, the function less its threshold, smoothed: positive in as many boxes as the set."""
     lowest, count, signed = np.inf, 0, np.empty(len(values), np.float32)
     for box, value in enumerate(values):
         if levels[box] <= level:
@@ -75,20 +111,19 @@ def contours(values: np.ndarray) -> contourpy.ContourGenerator:
     )
 
 
-def outline(candidate: Candidate, signed: np.ndarray, time: int) -> tuple[list[np.ndarray], float]:
-    """Rings (vertices, 2) with the set on their left, and the area that they hold."""
-    patch, domain = candidate.patch, candidate.patch.domain
-    field, corner = signed.reshape(patch.shape), patch.lattice.centres[:, 0].copy()
+def _outline(patch: Patch, signed: np.ndarray, time: int) -> tuple[list[np.ndarray], float]:
+    sides, shape, wraps, _, spherical = patch.lattice
+    field, corner = signed.reshape(shape), (1 - shape) / 2
     for axis in (0, 1):
-        if patch.wraps[axis]:  # cut where the set is thinnest, and end exactly a period later
+        if wraps[axis]:  # cut where the set is thinnest, and end exactly a period later
             first = int((field > 0).sum(axis=1 - axis).argmin())
-            field = field.take(np.arange(patch.shape[axis] + 1) + first, axis, mode="wrap")
+            field = field.take(np.arange(shape[axis] + 1) + first, axis, mode="wrap")
             corner[axis] += first
     filled: Any = contours(field).filled(0, math.inf)
     (points,), (ends,) = filled
     if points is None or ends is None:
         return [], 0.0
-    chart = patch.sides, patch.centres[time], domain.spherical
+    chart = sides, patch.centres[time], spherical
     places, area = _placed(points, ends, corner, *chart)
     return [places[start : end - 1] for start, end in itertools.pairwise(ends.tolist())], area
 
@@ -126,37 +161,20 @@ def continuous(ring: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return result
 
 
-def covered_boxes(grid: Grid, candidate: Candidate, signed: np.ndarray, time: int) -> np.ndarray:
-    """Those of a grid whose centres are inside the set; a joined box may come more than once."""
-    domain, patch = grid.domain, candidate.patch
-    raster = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
-    boxes = patch.centres[time : time + 1], patch.sides, patch.lattice.shape, patch.wraps
-    cells = _covered(signed, patch.lattice.centres, *boxes, *raster, domain.periods, domain.unit)
-    return grid.box_of_cell[cells]
-
-
-@jit
+@inlined
 def _covered(
-    signed: np.ndarray,
-    lattice: np.ndarray,
-    centres: np.ndarray,
-    sides: np.ndarray,
-    shape: np.ndarray,
-    wraps: np.ndarray,
-    lower: np.ndarray,
-    cell: np.ndarray,
-    cells: np.ndarray,
-    periodic: np.ndarray,
-    periods: np.ndarray,
-    unit: float,
+    signed: np.ndarray, centres: np.ndarray, lattice: BoxLattice, raster: Any
 ) -> np.ndarray:
-    ndim, spherical, total = len(shape), unit != 1, 1
+    """The raster's cells whose centres are where `signed` is positive."""
+    lower, cell, cells, periodic, periods, unit = raster
+    ndim, spherical, total = len(cells), lattice.spherical, 1
     first, counts, reach = cells.copy(), cells.copy(), 0.0
-    for box in range(len(signed)):
+    inside = box_offsets(lattice, boxes_of((signed <= 0).view(np.uint8), np.int64(0)))  # type: ignore[arg-type]
+    for k in range(inside.shape[1]):
         square = 0.0
-        for axis in range(ndim):
-            square += ((abs(lattice[axis, box]) + 1) * sides[axis]) ** 2
-        reach = max(reach, np.sqrt(square) / unit) if signed[box] > 0 else reach
+        for axis, side in enumerate(lattice.sides):
+            square += (abs(inside[axis, k]) + side) ** 2
+        reach = max(reach, np.sqrt(square) / unit)
     reach *= 1.12 if spherical else 1  # an arc over its chord, up to a hemisphere
     for axis in range(ndim):
         width, middle = reach, centres[0, axis] - lower[axis]
@@ -183,7 +201,7 @@ def _covered(
             points[0, axis, k] = lower[axis] + (index + 0.5) * cell[axis]
             flat[k], stride = flat[k] + index * stride, stride * cells[axis]
     offsets = project(points, centres, periods, spherical)[0]
-    values, kept = interpolate(signed, offsets, sides, shape, wraps), 0
+    values, kept = interpolate(signed, offsets, lattice), 0
     for k in range(total):
         flat[kept], kept = flat[k], kept + (values[k] > 0)
     return flat[:kept]

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from cohsets._compile.scalar import helper, jit
+from cohsets._geometry.chart import embedded
 from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import embedded
 from cohsets._sets import constants
 from cohsets._sets.criteria import STANDARD
 

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.patch import Patch, to_offsets
-from cohsets._operators.leading import leading_function
-from cohsets._operators.local import local_operator
+from cohsets._geometry.adjacency import stencils
+from cohsets._geometry.patch import Patch
 from cohsets._runtime.threads import cached_property, thread_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
-from cohsets._sets.control import CONTROL_POINTS, control
+from cohsets._sets.control import cap_contrast
 from cohsets._sets.criteria import STANDARD, Criteria
-from cohsets._sets.levels import level_sets
+from cohsets._sets.levels import LevelSets, Thresholding
 from cohsets._sets.propose import Proposal
+from cohsets._sets.settle import Round, Seeding, settled
 from cohsets._sets.stepping import FlowMaps
 
 _MOST_ROUNDS = 8  # enough for a ball to grow eightfold in radius
 _ITERATIONS = 1.5  # of Lanczos, for each box along the radius; twice as many change little
+_LEVELS, _RANGE = 48, 8.0  # over this ratio in measure: in a plane, 2% of the radius apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,15 @@ class Resolver:
     def resolved(self, proposals: Sequence[Proposal]) -> list[Candidate]:
         """The distinct candidates that these come to. Those that fall short stay sketches."""
         steps = dict(zip(proposals, self.maps.steps_for(proposals).tolist(), strict=True))
-        found = self._in_waves(proposals, lambda each: self._sketch(each, steps[each]))
+        larger: dict[Proposal, Candidate] = {}
+
+        def sketched(proposal: Proposal) -> Candidate | None:
+            best, before = self._sketches(proposal, steps[proposal])
+            if before:  # looser criteria may admit it
+                larger[proposal] = before
+            return best
+
+        found = self._in_waves(proposals, sketched)
         sketches = _distinct([each for each in found if each.radius(each.best) >= self.spacing])
 
         def promising(sketch: Candidate) -> bool:
@@ -52,7 +58,8 @@ class Resolver:
 
         origins = {each.as_proposal(each.best): each for each in sketches if promising(each)}
         fine = self._in_waves(list(origins), lambda each: self.refine(origins[each]))
-        return _distinct(fine) + [each for each in sketches if not promising(each)]
+        rest = [each for each in sketches if not promising(each)]
+        return _distinct(fine) + _distinct(rest + [larger[p] for p in proposals if p in larger])
 
     def _in_waves(
         self, proposals: Sequence[Proposal], work: Callable[[Proposal], Candidate | None]
@@ -76,114 +83,71 @@ class Resolver:
                     waiting &= ~inside | (radii > (1 + constants.MARGIN) * radius)
         return found
 
-    def _sketch(self, proposal: Proposal, step: float) -> Candidate | None:
+    def _sketches(self, proposal: Proposal, step: float) -> list[Candidate | None]:
+        """What `settled` gives, on coarse boxes."""
         flow_map = self.maps.at(self.maps.longer(step))
+        given = _plain(proposal), _MOST_ROUNDS, STANDARD.least, self._coarse, *self._rules
+        return [self._sketch(own, step) if own else None for own in flow_map.lend(settled, *given)]
 
-        def solved(proposal: Proposal) -> Candidate | None:
-            wider = constants.BOXES_PER_RADIUS / constants.COARSE_BOXES_PER_RADIUS
-            side = wider * self._fine_side(proposal)
-            return self._solved(proposal, flow_map, step, side, self._fewer)
-
-        best = self._settle(proposal, solved, STANDARD)
-        return best and best.sketch()
+    def _sketch(self, found: Round, step: float) -> Candidate:
+        lattice, centres, functions, sets = found
+        first = LevelSets._make([*(by_time[:1].copy() for by_time in sets[:5]), *sets[5:]])
+        patch = Patch(self.maps.dynamics.domain, centres[:1], lattice)
+        return Candidate(patch, functions[:1].copy(), *first, np.array(step))
 
     def refine(self, sketch: Candidate, criteria: Criteria = STANDARD) -> Candidate | None:
         """The same set, settled on fine boxes."""
-        step, start = float(sketch.step), sketch.as_proposal(sketch.threshold(criteria))
-        best = self._settle(start, functools.partial(self._finely, step=step), criteria)
-        return best and _against_control(best, self.maps.at(step))
+        start = sketch.as_proposal(sketch.threshold(criteria))
+        return self.resolve(start, float(sketch.step), criteria, _MOST_ROUNDS)
 
-    def _settle(
-        self, proposal: Proposal, solved: Callable[[Proposal], Candidate | None], criteria: Criteria
+    def resolve(
+        self, proposal: Proposal, step: float, criteria: Criteria = STANDARD, rounds: int = 1
     ) -> Candidate | None:
-        """Re-centre and resize while the set comes nearer to the criteria or, having met them,
-        grows. One that frays may have stirred fluid among its seeds, and is tried smaller."""
-        best, most, smallest = None, (0.0, 0.0), math.inf
-        for _ in range(_MOST_ROUNDS):
-            if (candidate := solved(proposal)) is None:
-                break
-            level, attained = criteria.threshold(candidate.score, candidate.figures)
-            earlier, proposal = proposal, candidate.as_proposal(level)
-            smallest = min(smallest, earlier.radius, proposal.radius)
-            if gained := (attained, proposal.radius) > most:
-                best, most = candidate, (attained, proposal.radius)
-            hopeful = gained and attained >= 1 - constants.NARROW_MISS
-            if not hopeful or _settled(candidate, earlier, proposal):
-                # Shear grows with the radius, so at this size the set would just stand out.
-                radius = proposal.radius * criteria.contrast / candidate.figures[2, level]
-                if most[0] >= 1 or radius > (1 - constants.SETTLED) * smallest:
-                    break
-                proposal = candidate.as_proposal(candidate.level_of(radius))
-            if proposal.radius < self.spacing:
-                break
-        return best
-
-    def resolve(self, proposal: Proposal, step: float) -> Candidate | None:
-        candidate = self._finely(proposal, step)
-        return candidate and _against_control(candidate, self.maps.at(step))
-
-    def _finely(self, proposal: Proposal, step: float) -> Candidate | None:
-        flow_map, side = self.maps.at(step), self._fine_side(proposal)
-        return self._solved(proposal, flow_map, step, side, self.within)
-
-    def _fine_side(self, proposal: Proposal) -> float:
-        """The lattice's, within limits. What only coarse boxes made compact falls apart on it."""
-        side = min(_side(proposal, constants.BOXES_PER_RADIUS), self.spacing)
-        return max(side, _side(proposal, constants.MOST_BOXES_PER_RADIUS))
+        flow_map, given = self.maps.at(step), (_plain(proposal), rounds, criteria.least, self._fine)
+        if (found := flow_map.lend(settled, *given, *self._rules)[0]) is None:
+            return None
+        lattice, centres, functions, sets = found
+        patch = Patch(self.maps.dynamics.domain, centres, lattice)
+        return cap_contrast(Candidate(patch, functions, *sets, np.array(step)), flow_map)
 
     @cached_property
-    def _fewer(self) -> np.ndarray:
-        """Test points for coarse boxes."""
+    def _fine(self) -> Seeding:
+        dynamics, spacing = self.maps.dynamics, float(self.spacing)
+        # A box must hold several tracks, or chance would shape the set.
+        least, domain = 2 * spacing * dynamics.observed, dynamics.domain
+        within = np.array(self.within, float, order="C")
+        return Seeding(domain.periods, domain.spherical, spacing, 1.0, least, within, _ITERATIONS)
+
+    @cached_property
+    def _coarse(self) -> Seeding:
+        """With fewer test points too."""
         ndim, count = self.within.shape
         side = max(round(count ** (1 / ndim)) // 2, 2)
-        within = (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
-        return self.within if self.maps.dynamics.observed else within
-
-    def _solved(
-        self, proposal: Proposal, flow_map: FlowMap, step: float, side: float, within: np.ndarray
-    ) -> Candidate | None:
-        dynamics, radius = self.maps.dynamics, proposal.radius
-        if dynamics.observed:  # a box must hold several tracks, or chance would shape the set
-            side = max(side, 2 * self.spacing)
-        offsets = to_offsets(dynamics.domain, proposal.points[None], proposal.centre[None])[0]
-        margin = proposal.reach + constants.MARGIN * radius + side  # the last box is the rim
-        # A set that is compact enough reaches about two radii from its centre at later times.
-        distances = margin, max(proposal.reach, side)
-        patch, seeds, inner = Patch.around(
-            dynamics.domain, proposal.centre, offsets, side, distances, least_reach=2 * radius
+        fewer = (np.indices((side,) * ndim).reshape(ndim, -1) + 0.5) / side
+        return self._fine._replace(
+            widening=constants.BOXES_PER_RADIUS / constants.COARSE_BOXES_PER_RADIUS,
+            within=self._fine.within if self.maps.dynamics.observed else fewer,
         )
-        operator = local_operator(flow_map, patch, seeds, inner, within)
-        iterations = math.ceil(_ITERATIONS * radius / side) + 1
-        functions = leading_function(operator, inner, self.diffusion, constants.FILLED, iterations)
-        return level_sets(operator, functions, self.diffusion, self.match, self.judged, step)
+
+    @cached_property
+    def _rules(self) -> tuple[Thresholding, Any]:
+        domain, judged = self.maps.dynamics.domain, self.judged
+        rules = Thresholding(
+            *(_LEVELS, _RANGE, self.match == "mass", judged.start, judged.stop),
+            *(
+                float(self.diffusion),
+                stencils(domain.ndim),
+                domain.shortcuts,
+                float(domain.measure),
+            ),
+        )
+        return rules, constants.current()
 
 
-def _settled(candidate: Candidate, before: Proposal, after: Proposal) -> bool:
-    """The candidate came of `before`, and `after` of the candidate."""
-    if candidate.radius(-1) - after.radius < candidate.patch.sides.max() / 2:
-        return False  # it fills its seeds, so they stopped it
-    shift = candidate.patch.offsets(after.centre[None, :, None]).ravel() * ~candidate.patch.wraps
-    return math.hypot(after.radius - before.radius, *shift) < constants.SETTLED * before.radius
-
-
-def _against_control(candidate: Candidate, flow_map: FlowMap) -> Candidate:
-    """Its contrast is no more than the times as much that balls beside it lose.
-
-    Where the stirring is finer than the boxes it acts as a diffusion. Every large patch is then
-    compact and stretched along its edge, and keeps its fluid as well as any other.
-    """
-    level, figures = candidate.best, candidate.figures.copy()
-    place = candidate.centre(level), candidate.radius(level)
-    theirs = 1 - control(candidate.patch.domain, flow_map, *place, seed=0)[1:, None]
-    ratios = np.fmax.reduce(theirs / np.maximum(1 - candidate.coherence[1:], 1 / CONTROL_POINTS))
-    figures[2] = np.fmin(figures[2], np.maximum(ratios, 1))
-    return dataclasses.replace(candidate, figures=figures)
-
-
-def _side(proposal: Proposal, boxes: float) -> float:
-    """For as many boxes in all as a disc has with `boxes` along its radius."""
-    fewest = constants.COARSE_BOXES_PER_RADIUS
-    return proposal.radius / max(boxes ** (2 / len(proposal.centre)), fewest)
+def _plain(proposal: Proposal) -> tuple[np.ndarray, float, float, np.ndarray]:
+    """Always of the same types, so that nothing is compiled twice."""
+    points, centre = np.array(proposal.points, float, order="C"), np.array(proposal.centre, float)
+    return points, float(proposal.reach), float(proposal.radius), centre
 
 
 def _distinct(sketches: Sequence[Candidate]) -> list[Candidate]:

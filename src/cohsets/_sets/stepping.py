@@ -14,7 +14,7 @@ import numpy as np
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.flow_map import FlowMap
-from cohsets._geometry.patch import from_offsets, to_offsets
+from cohsets._geometry.chart import from_offsets, to_offsets
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.propose import Proposal
 

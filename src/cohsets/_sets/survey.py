@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cohsets._geometry.adjacency import Adjacency
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.neighbours import boundary_weights, touching
-from cohsets._geometry.patch import Adjacency
 from cohsets._operators.diffusion import diffusion_matrix
 from cohsets._operators.transitions import Transitions, push_forward
 from cohsets._operators.weighting import reciprocal
@@ -93,14 +93,11 @@ def _proposals(
     masses, criteria = push_forward(transitions, operator.mass), Criteria(contrast=0)
     measures, sides = (np.tile(values, (len(masses), 1)) for values in (grid.measure, walls))
     most, found = operator.mass.sum() / (2 if operator.closed else 1), []
-    for function in np.ascontiguousarray(functions.transpose(2, 0, 1)):
+    for function in np.ascontiguousarray(functions.transpose(2, 0, 1), np.float32):
         orders = connected_orders(function, graph, masses, most)
         levels, held, kept = sweep(orders, transitions, masses, masses)
         count, kept = held.shape[1], kept[judged.start : judged.stop - 1]
-        large = (
-            domain.ball_radius(np.arange(count))
-            >= constants.COARSE_BOXES_PER_RADIUS / 2
-        )
+        large = domain.ball_radius(np.arange(count)) >= constants.COARSE_BOXES_PER_RADIUS / 2
         if large.any():
             lengths = boundary_sums(levels, boundary, np.ones(grid.size), count)
             lengths += level_sums(levels, sides, count)

@@ -9,7 +9,7 @@ sum give the coherence or the boundary of all levels together.
 import numpy as np
 
 from cohsets._compile.scalar import brief, jit
-from cohsets._geometry.patch import Adjacency
+from cohsets._geometry.adjacency import Adjacency
 from cohsets._operators.transitions import Transitions
 
 NEVER = np.iinfo(np.int32).max
@@ -52,8 +52,9 @@ def connected_orders(
                     break
                 heap[at], heights[at], at = heap[child], heights[child], child
             heap[at], heights[at] = last, top
-            for link in range(touching.indptr[box], touching.indptr[box + one]):
-                other = touching.indices[link]
+            row = touching.rows[box]
+            for link in range(touching.indptr[row], touching.indptr[row + one]):
+                other = np.uint32(box + touching.steps[link])
                 if not seen[other]:
                     seen[other], waiting = True, waiting + one
                     at = waiting
@@ -122,14 +123,14 @@ def boundary_sums(
     levels: np.ndarray, boundary: Adjacency, values: np.ndarray, count: int
 ) -> np.ndarray:
     """By time and level, the integral of `values` (by box) along the inner side of the boundary."""
-    sums, (indptr, indices, weights) = np.zeros((len(levels), count)), boundary
+    sums, (rows, indptr, steps, weights) = np.zeros((len(levels), count)), boundary
     for time in range(len(levels)):
         own = levels[time]
         for box, level in enumerate(own):
             if level < count:
                 opened, closed = 0.0, 0.0  # links are symmetric, so the box sees those it closes
-                for link in range(indptr[box], indptr[box + 1]):
-                    other = indices[link]
+                for link in range(indptr[rows[box]], indptr[rows[box] + 1]):
+                    other = np.uint32(box + steps[link])
                     opened += weights[link] * np.float64(own[other] > level)
                     closed += weights[link] * np.float64(own[other] < level) * values[other]
                 sums[time, level] += opened * values[box] - closed

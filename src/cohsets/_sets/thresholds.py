@@ -10,8 +10,8 @@ from scipy import sparse
 
 from cohsets._errors import CohsetsError
 from cohsets._geometry import neighbours
+from cohsets._geometry.adjacency import Adjacency
 from cohsets._geometry.grid import Grid
-from cohsets._geometry.patch import Adjacency
 from cohsets._operators.transitions import Transitions, push, push_forward
 from cohsets._sets.coherence import pieces
 from cohsets._sets.sweep import best_level, connected_orders, sweep

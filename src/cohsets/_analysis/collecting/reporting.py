@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cohsets._analysis.collecting.doubts import doubts_of
-from cohsets._analysis.collecting.sections import Section, section_of
+from cohsets._analysis.collecting.sections import Section, sections_of
 from cohsets._analysis.collecting.tables import SectionTable
 from cohsets._analysis.planning.plan import Plan, Window
 from cohsets._analysis.planning.tiles import Tile
@@ -37,6 +37,8 @@ class ReportTask(Task):
     criteria: Criteria
     paths: Sequence[np.ndarray]
     """In `track`, of earlier sets' fluid nearby, from the window's first reported time on."""
+    lasting: bool
+    """Whether its certificates are stored, and so must serve other criteria too."""
 
     def given(self) -> tuple[Any, ...]:
         lacking = [certificate is None for certificate in self.certificates]
@@ -44,23 +46,22 @@ class ReportTask(Task):
 
     def run(self, stages: TileStages) -> Arrays:
         plan, window = stages.plan, self.window
+        times = [window.index(time) for time in window.reported]
         certifier = None if all(self.certificates) else stages.certifier
 
         def described(k: int) -> tuple[Certificate, list[Section], dict[str, Any]]:
             candidate, level, certificate = self.candidates[k], self.levels[k], self.certificates[k]
             if certificate is None:
                 assert certifier is not None
-                certificate = certifier.certify(candidate, candidate.best)
+                nested = self.lasting or level < candidate.best
+                certificate = certifier.certify(candidate, candidate.best, nested)
             doubts = doubts_of(plan, self.criteria, candidate, certificate, level)
             whole = {
                 "retained": certificate.retained[-1, level],
                 "control": certificate.control[-1],
             }
             given = doubts, whole if window.rolling else None
-            sections = [
-                section_of(plan, candidate, certificate, level, window.index(time), *given)
-                for time in window.reported
-            ]
+            sections = list(sections_of(plan, candidate, certificate, level, times, *given))
             record = {
                 "merit": candidate.merits(self.criteria)[level],
                 "curve": [candidate.measure[0], candidate.figures[0]],
@@ -148,6 +149,7 @@ class Report:
                 [(known or {}).get(findings[k].name) for k in group],
                 criteria,
                 [paths[j] for j in sources],
+                search.stored and not window.rolling,
             )
             for group, sources in zip(self._groups, self._sources, strict=True)
         ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from cohsets._analysis.planning.plan import Plan
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.certify import Certificate
-from cohsets._sets.outline import continuous, covered_boxes, outline, signed_function
+from cohsets._sets.outline import continuous, drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,43 +33,43 @@ class NearMiss:
     reason: str
 
 
-def section_of(
+def sections_of(
     plan: Plan,
     candidate: Candidate,
     certificate: Certificate | None,
     level: int,
-    time: int,
+    times: Sequence[int],
     doubts: Sequence[str] = (),
     given: Mapping[str, float] | None = None,
-) -> Section:
+) -> Iterator[Section]:
     """`given` has figures that take the place of the window's own."""
-    domain, signed = plan.region.domain, signed_function(candidate, level, time)
-    rings, area = outline(candidate, signed, time) if domain.ndim == 2 else ([], 0.0)
-    figures = {
-        "area": area or candidate.measure[time, level],
-        "compactness": candidate.compactness[time, level],
-        "coherence": candidate.coherence[time, level],
-        "purity": candidate.purity[time, level],
-        "contrast": candidate.figures[2, level],
-    }
-    core = None
-    if certificate is not None:
-        figures |= {
-            "retained": certificate.retained[time, level],
-            "control": certificate.control[time],
+    domain, drawings = plan.region.domain, drawn(plan.grid, candidate, level, times)
+    curve = certificate.core(candidate.measure[0, level]) if certificate else None
+    for time, (rings, area, boxes) in zip(times, drawings, strict=True):
+        core = None
+        figures = {
+            "area": area or candidate.measure[time, level],
+            "compactness": candidate.compactness[time, level],
+            "coherence": candidate.coherence[time, level],
+            "purity": candidate.purity[time, level],
+            "contrast": candidate.figures[2, level],
         }
-        if (curve := certificate.core(candidate.measure[0, level])) is not None:
-            core = continuous(certificate.core_ring(curve, time), domain.periods)
-            figures["core_radius"] = domain.ball_radius(certificate.core_areas[curve, time])
-            figures["core_roundness"] = certificate.core_roundness[curve]
-    figures |= given or {}
-    boxes = covered_boxes(plan.grid, candidate, signed, time)
-    return Section(candidate.centre(level, time), figures, boxes, rings, core, doubts)
+        if certificate is not None:
+            figures["retained"] = certificate.retained[time, level]
+            figures["control"] = certificate.control[time]
+            if curve is not None:
+                core = continuous(certificate.core_ring(curve, time), domain.periods)
+                figures["core_radius"] = domain.ball_radius(
+                    certificate.core_areas.item(curve, time)
+                )
+                figures["core_roundness"] = certificate.core_roundness[curve]
+        figures |= given or {}
+        yield Section(candidate.centre(level, time), figures, boxes, rings, core, doubts)
 
 
 def near_miss(plan: Plan, candidate: Candidate, level: int, index: int, time: float) -> NearMiss:
     """Its figures are the worst of the window, which the criteria judge."""
     worst = candidate.figures[:, level]
     figures = dict(zip(vars(plan.criteria), worst, strict=True))
-    section = section_of(plan, candidate, None, level, index, given=figures)
+    (section,) = sections_of(plan, candidate, None, level, [index], given=figures)
     return NearMiss(time, section, ", ".join(plan.criteria.missed(worst)))

@@ -11,8 +11,8 @@ import numpy as np
 
 from cohsets._analysis.planning.plan import Plan
 from cohsets._analysis.planning.scales import formula_box_size
+from cohsets._geometry.chart import from_offsets, to_offsets
 from cohsets._geometry.domain import Bounds, Domain
-from cohsets._geometry.patch import from_offsets, to_offsets
 from cohsets._sets import constants, propose
 from cohsets._sets.propose import REACH
 

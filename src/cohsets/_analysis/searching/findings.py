@@ -13,12 +13,12 @@ import numpy as np
 
 from cohsets._analysis.planning.tiles import Tile
 from cohsets._geometry.domain import Domain
-from cohsets._geometry.patch import Patch
+from cohsets._geometry.patch import BoxLattice, Patch
 from cohsets._runtime.store import Arrays
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.candidate import Candidate
 
-_FIELDS = [field.name for field in dataclasses.fields(Candidate)]
+_FIELDS = [field.name for field in dataclasses.fields(Candidate) if field.name != "patch"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +85,9 @@ def unpacked(arrays: Arrays, domain: Domain, tile: Tile | None = None) -> list[F
 
     def load(row: int) -> Candidate:
         own = records[row]
-        shape = tuple(own.pop("patch").tolist())
-        return Candidate(Patch(domain, own.pop("centres"), own.pop("sides"), shape), **own)
+        sides, shape, wraps = map(own.pop, ("sides", "shape", "wraps"))
+        lattice = BoxLattice(sides, shape, wraps, domain.periods, domain.spherical)
+        return Candidate(Patch(domain, own.pop("centres"), lattice), **own)
 
     rows = zip(
         arrays["standings"].tolist(), arrays["sketches"].tolist(), arrays["balls"], strict=True
@@ -112,9 +113,14 @@ def digest(*values: Any) -> str:
 
 
 def _arrays_of(candidate: Candidate) -> Arrays:
-    patch = candidate.patch
+    sides, shape, wraps = candidate.patch.lattice[:3]
     own = {name: getattr(candidate, name) for name in _FIELDS}
-    return own | {"centres": patch.centres, "sides": patch.sides, "patch": np.array(patch.shape)}
+    return own | {
+        "centres": candidate.patch.centres,
+        "sides": sides,
+        "shape": shape,
+        "wraps": wraps,
+    }
 
 
 def side_by_side(records: Sequence[Mapping[str, Any]], prefix: str) -> Arrays:

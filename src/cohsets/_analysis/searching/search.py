@@ -88,6 +88,7 @@ class TileSearch:
 
     def __init__(self, plan: Plan, runner: Runner) -> None:
         self.plan, self._runner, self._job = plan, runner, StagesJob(plan)
+        self.stored = runner.store.folder is not None
 
     def map(self, tasks: Sequence[Task], description: str) -> Iterator[Arrays]:
         for arrays in self._runner.map(self._job, tasks, description):
