@@ -1,4 +1,4 @@
-"""How the census of the listed regions answers to each number that the search sets by hand."""
+"""How a census answers to each number that the search sets by hand."""
 
 from types import ModuleType
 from unittest import mock
@@ -9,6 +9,9 @@ from eddies import AGULHAS, PACIFIC, ListedRegion, Snapshot
 
 from cohsets._sets import certify, constants, core, propose, resolve, stepping
 
+INDIAN = ListedRegion("Indian", PACIFIC.file, (60, 110, -45, -15), PACIFIC.least_radius)
+"""No eddy is listed. Marginal sets come and go by chance, which hundreds of sets average out."""
+REGIONS = AGULHAS, PACIFIC, INDIAN
 FACTORS = 0.75, 1.25
 ALLOWED = 0.1
 TRACKING = "LINKED", "INERTIA"  # they cannot show in one window; see `track_constants`
@@ -43,6 +46,7 @@ def _moves(
     bench: Bench, regions: tuple[ListedRegion, ...], numbers: list[tuple[ModuleType, str]]
 ) -> Figures:
     usual, figures, largest, alone = _census(bench, regions), Figures(), {}, {}
+    listed, in_listed = usual.columns[usual.loc["found"] > 0], {}
     for module, name in numbers:
         value = getattr(module, name)
         for factor in FACTORS:
@@ -55,6 +59,8 @@ def _moves(
             judged = [key for key in usual.index if (name, key) != DEFINITION]
             largest[label] = changes[judged].abs()
             alone[label] = float((census / usual - 1).loc[judged].abs().max().max())
+            both = census.loc[judged, listed].sum(axis=1) / usual.loc[judged, listed].sum(axis=1)
+            in_listed[label] = float((both - 1).abs().max())
     for key, changes in pd.DataFrame(largest).iterrows():
         beyond = "; ".join(changes.index[changes >= ALLOWED]) or "none"
         figures[f"largest change in {key}"] = (
@@ -62,6 +68,9 @@ def _moves(
         )
     return figures | {
         "sets": int(usual.loc["sets"].sum()),
+        "largest change in the listed regions together": "{:.1%}, by {}".format(
+            *max(zip(in_listed.values(), in_listed, strict=True))
+        ),
         "largest change in one region alone": max(alone.values()),
         "moves that reach the bound in one region": "; ".join(
             label for label, change in alone.items() if change >= ALLOWED
@@ -70,11 +79,11 @@ def _moves(
     }
 
 
-def sensitivity(bench: Bench, regions: tuple[ListedRegion, ...] = (AGULHAS, PACIFIC)) -> Figures:
+def sensitivity(bench: Bench, regions: tuple[ListedRegion, ...] = REGIONS) -> Figures:
     names = [name.upper() for name in constants.table()]
     moves = _moves(bench, regions, [(constants, name) for name in names if name not in TRACKING])
     return moves | {"constants (at most 20)": len(names)}
 
 
-def sampling(bench: Bench, regions: tuple[ListedRegion, ...] = (AGULHAS, PACIFIC)) -> Figures:
+def sampling(bench: Bench, regions: tuple[ListedRegion, ...] = REGIONS) -> Figures:
     return _moves(bench, regions, [(m, name) for m, names in SAMPLING.items() for name in names])
