@@ -18,6 +18,7 @@ from cohsets._analysis.planning.plan import Plan
 from cohsets._analysis.planning.planner import make_plan
 from cohsets._analysis.searching.tasks import TILE_PILOT_POINTS
 from cohsets._analysis.track import track
+from cohsets._compile.notice import announced_compilation
 from cohsets._dynamics.base import Dynamics
 from cohsets._errors import collecting
 from cohsets._operators.ulam import PILOT_POINTS, settle_step
@@ -106,7 +107,7 @@ def summary(plan: Plan, workers: int | None = None) -> list[tuple[str, str]]:
 def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) -> xr.Dataset:
     for note in dynamics.provenance.notes:
         _log.info("Note: %s", note)
-    with collecting() as doubts, serial_blas():
+    with collecting() as doubts, serial_blas(), announced_compilation():
         plan = settled(dynamics, options, tracking, runner)
         chosen = [_CHOSEN[plan.options.method]] if plan.options.method != options.method else []
         for note in chosen:
