@@ -4,7 +4,7 @@ from PIL import Image
 
 from cohsets import CohsetsError
 from cohsets._reproduce import aperiodic, cylinder, markov, reproduce
-from cohsets._reproduce.record import Record
+from cohsets._reproduce.record import Record, as_text
 
 
 @pytest.mark.filterwarnings("ignore::cohsets.CohsetsWarning")
@@ -41,6 +41,9 @@ def test_agreement_means_within_one_unit_of_the_last_printed_digit(tmp_path):
     for paper, computed in [("0.46", 0.4659), ("0.460", 0.4659), ("0.47", 0.48)]:
         record.rounded("", paper, computed)
     assert record.table().agrees.tolist() == [True, False, False]
+    record.ours("only ours", 0.25)
+    *_, compared, ours = (line.split() for line in as_text(record.table()).splitlines())
+    assert compared[2] == "no" and ours == ["0.25", "only", "ours"]
 
 
 def test_a_failed_run_leaves_the_folder_as_it_was(tmp_path, monkeypatch):

@@ -132,8 +132,9 @@ def reproduce(
     """Recompute the values and figures of Froyland, Lloyd and Santitissadeekorn (2010)."""
     with speaking():
         from cohsets._reproduce import reproduce as recompute
+        from cohsets._reproduce.record import as_text
 
-        print(recompute(output, full).to_string(index=False))
+        print(as_text(recompute(output, full)))
         _log.info("Wrote values.csv and the figures to %s", output)
 
 

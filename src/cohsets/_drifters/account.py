@@ -34,9 +34,9 @@ def why_nothing(found: TrackSearch, criteria: Criteria, length_units: str) -> st
         cause = (
             "the array moves nearly as one body, so no part stands out. Distances within it "
             f"typically change by {change:.0%}, and blobs placed at random keep {control:.0%} of "
-            "their tracks. Buoys on one field of ice do so: the whole field is then the coherent "
-            "set, and more buoys would find no other before it breaks up. In water or air the "
-            "window is too short; use a longer one."
+            "their tracks. In water or air the window is too short; use a longer one. For buoys on "
+            "one field of ice the whole field is the coherent set, and more buoys would find no "
+            "other before it breaks up."
         )
     elif control >= constants.UNSTIRRED:
         cause = (

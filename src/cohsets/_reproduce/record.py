@@ -54,3 +54,14 @@ class Record:
         figure.suptitle(f"Figure {number}. {title}", fontsize=11)
         yield list(figure.subplots(*shape, squeeze=False).flat)
         figure.savefig(self._folder / f"figure_{number:02}_{name}.png", dpi=130)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """A `Record.table` for a terminal, with the long names last."""
+    lines = [f"{'paper':>10}  {'computed':>10}  agrees  quantity"]
+    for quantity, paper, computed, agrees in table.itertuples(index=False):
+        printed, verdict = (
+            ("", "") if pd.isna(agrees) else (f"{paper:.4g}", "yes" if agrees else "no")
+        )
+        lines.append(f"{printed:>10}  {computed:>10.4g}  {verdict:<6}  {quantity}")
+    return "\n".join(lines)

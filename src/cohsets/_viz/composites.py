@@ -26,7 +26,9 @@ def draw_composites(figure: Figure, composites: Sequence[xr.DataArray]) -> None:
             image.set_rasterized(True)
             ax.add_patch(Circle((0, 0), 1, fill=False, color=INK, linewidth=1))
             kind, size = str(own["polarity"].item()), counted(int(own["sets"]), "set")
-            ax.set_title(size if kind == "unknown" else f"{kind.capitalize()}: {size}", loc="left")
+            name = "No polarity" if kind == "unknown" else kind.capitalize()
+            alone = kind == "unknown" and len(composite) == 1
+            ax.set_title(size if alone else f"{name}: {size}", loc="left")
             ax.set(aspect="equal", facecolor="0.7", xlabel=own["x"].long_name.capitalize())
         for ax in row[len(composite) :]:
             ax.set_visible(False)
