@@ -78,7 +78,7 @@ def test_boundaries_are_those_of_the_smooth_shape():
 
 
 def test_neighbours_reach_across_seams():
-    assert grown(cs.Grid([(0, 1)], 10, periodic=True), np.array([0]), 2).tolist() == [0, 1, 2, 8, 9]
+    assert grown(cs.Grid([(0, 1)], 10, periodic=True), np.array([0])).tolist() == [0, 1, 9]
 
 
 def test_diffusion_conserves_mass_and_keeps_uniform_density():

@@ -122,11 +122,10 @@ def wrapped(x: Value, low: Value | float, period: Value) -> Value:
     return x - period * x.kernel.call("floor", (x - low) * (1 / period))
 
 
-def padded_state(points: np.ndarray, dtype: str, rows: int = 0) -> np.ndarray:
-    """The points, filled out to whole vectors with copies of the last, above `rows` of zeros."""
+def padded_state(points: np.ndarray, dtype: str) -> np.ndarray:
+    """The points, filled out to whole vectors with copies of the last."""
     ndim, count = points.shape
     # An odd number of vectors per row keeps the rows out of each other's cache sets.
-    state = aligned_empty((ndim + rows, (-(-count // 64) | 1) * 64), dtype)
-    state[:ndim, :count], state[:ndim, count:] = points, points[:, -1:]
-    state[ndim:] = 0
+    state = aligned_empty((ndim, (-(-count // 64) | 1) * 64), dtype)
+    state[:, :count], state[:, count:] = points, points[:, -1:]
     return state

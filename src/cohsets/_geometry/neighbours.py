@@ -67,9 +67,9 @@ def faces(grid: Grid) -> list[sparse.csr_array]:
     return result
 
 
-def touching(grid: Grid, known_faces: list[sparse.csr_array] | None = None) -> sparse.csr_array:
+def touching(grid: Grid) -> sparse.csr_array:
     """Positive where two boxes share a face."""
-    return sparse.csr_array(sum(known_faces or faces(grid)))
+    return sparse.csr_array(sum(faces(grid)))
 
 
 def boundary_weights(grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
@@ -96,11 +96,11 @@ def boundary_weights(grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
     return sparse.csr_array(links), np.sum([cells.unlinked(*pair) for pair in pairs], axis=0)
 
 
-def grown(grid: Grid, boxes: np.ndarray, layers: int = 1) -> np.ndarray:
-    """These boxes and those within `layers` steps along each axis, ascending."""
+def grown(grid: Grid, boxes: np.ndarray) -> np.ndarray:
+    """These boxes and those within a step along each axis, ascending."""
     present = np.zeros(grid.size + 1, bool)  # the last entry takes "no box"
     present[boxes] = True
-    for offset in np.repeat(np.eye(grid.ndim, dtype=int), layers, axis=0):
+    for offset in np.eye(grid.ndim, dtype=int):
         cells = _Cells(grid, np.flatnonzero(present[:-1]))
         present[cells.beside(offset)] = present[cells.beside(-offset)] = True
     return np.flatnonzero(present[:-1])

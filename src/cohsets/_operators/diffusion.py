@@ -16,13 +16,11 @@ def check_diffusion(strength: float) -> None:
         )
 
 
-def diffusion_matrix(
-    grid: Grid, strength: float, known_faces: list[sparse.csr_array] | None = None
-) -> sparse.csr_array:
+def diffusion_matrix(grid: Grid, strength: float) -> sparse.csr_array:
     """The kernel (s, 1 - 2s, s) along each axis. It conserves mass and keeps uniform density."""
     check_diffusion(strength)
     result = sparse.eye_array(grid.size, format="csr")
-    for shared in (known_faces or faces(grid)) if strength else []:
+    for shared in faces(grid) if strength else []:
         exchange = strength * shared @ sparse.diags_array(1 / grid.measure)
         result = (exchange + sparse.diags_array(1 - np.asarray(exchange.sum(axis=0)))) @ result
     return sparse.csr_array(result)

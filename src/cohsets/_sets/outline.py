@@ -34,8 +34,8 @@ class Drawing(NamedTuple):
 def drawn(grid: Grid, candidate: Candidate, level: int, times: Sequence[int]) -> Iterator[Drawing]:
     patch, domain = candidate.patch, grid.domain
     sets = candidate.functions, candidate.levels, level, np.array(times, np.int64)
-    cells = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
-    raster = *cells, domain.periods, float(domain.unit)
+    boxes = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
+    raster = *boxes, domain.periods, float(domain.unit)
     found = _rasterised(*sets, patch.centres, patch.lattice, raster)
     for time, (signed, cells) in zip(times, found, strict=True):
         rings, area = _outline(patch, signed, time) if domain.ndim == 2 else ([], 0.0)

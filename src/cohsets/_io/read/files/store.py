@@ -101,12 +101,10 @@ class Variable:
         values, outside = self._unpacked(select)
         return np.where(outside, np.nan, values) if limits else values
 
-    def arranged(
-        self, dims: Sequence[str], select: Mapping[str, int] | None = None, limits: bool = False
-    ) -> np.ndarray:
-        """`numbers` with the axes `dims`; other dimensions are at `select`, or else at 0."""
+    def arranged(self, dims: Sequence[str], select: Mapping[str, int] | None = None) -> np.ndarray:
+        """`numbers` without limits, on the axes `dims`; others are at `select`, or else at 0."""
         rest, order = self._arrangement(dims, select or {})
-        return self.numbers(rest, limits).transpose(order)
+        return self.numbers(rest, limits=False).transpose(order)
 
     def limited(
         self, dims: Sequence[str], select: Mapping[str, int], block: Sequence[np.ndarray] = ()

@@ -38,8 +38,6 @@ class MeshPlacement:
     topology: Topology
     plane: Plane
     """For its units."""
-    dim: str
-    """Along which the velocity is stored."""
     turning: np.ndarray | None
     """The angle from east to the first component at each site."""
     wet_layers: np.ndarray | None
@@ -83,7 +81,7 @@ def place_mesh(recipe: MeshRecipe, log: Log) -> MeshPlacement:
         elif _follows_projection(item, request, log):
             turning = np.angle(mesh.face_nodes @ bearing if on_faces else bearing)
         wet_layers = producer.wet_layers(files.variables, dim)
-    return MeshPlacement(mesh, topology, plane, dim, turning, wet_layers)
+    return MeshPlacement(mesh, topology, plane, turning, wet_layers)
 
 
 def _on_earth(
