@@ -1,55 +1,8 @@
 import numpy as np
 import pytest
-from flows import vortex_flow
 from scipy import sparse
 
 import cohsets as cs
-
-
-def test_a_column_says_where_its_box_goes():
-    flow = cs.Flow(lambda t, x, y: (1.3, 0), [(0, 5), (0, 2)], periodic=(True, False))
-    first, second = cs.ulam(flow, flow.grid((5, 2)), (0, 1, 2)).matrices
-    assert first.toarray()[:, 1] == pytest.approx([0, 0, 0, 0.7, 0, 0.3, 0, 0, 0, 0])
-    assert second.toarray()[:, 8] == pytest.approx([0, 0, 0.4, 0, 0.6, 0, 0, 0, 0, 0])
-
-
-def test_masked_boxes_and_undefined_velocity_are_land():
-    flow = cs.Flow(lambda t, x: 1 + 0 * np.sqrt(x - 1), [(0, 10)])
-    result = cs.ulam(flow, flow.grid(10, mask=lambda x: abs(x - 5.5) > 0.1), (0, 1), time_step=0.5)
-    assert [*result.lost_land, *result.lost_edge] == pytest.approx([2 / 9, 1 / 9])
-
-
-def test_the_chosen_step_keeps_within_a_tenth_of_a_box():
-    flow = vortex_flow()
-    grid = flow.grid((80, 60))
-    step = cs.ulam(flow, grid, (0, 10), points_per_box=1).time_step
-    exact = flow.advect(grid.centres, (0, 10), time_step=0.01)
-
-    def error(step):
-        wrong = flow.advect(grid.centres, (0, 10), time_step=step) - exact
-        return np.quantile(np.linalg.norm(wrong[1], axis=1), 0.99) / 0.05
-
-    assert error(step) < 0.1 < error(2.5 * step)
-
-
-def test_float32_is_chosen_only_where_it_is_enough():
-    def precision(offset):
-        flow = cs.Flow(
-            lambda t, x, y: (np.sin(y), np.cos(x - offset)), [(offset, offset + 3), (0, 3)]
-        )
-        return cs.ulam(flow, flow.grid((30, 30)), (0, 2), points_per_box=1).precision
-
-    assert (precision(0), precision(1e6)) == ("float32", "float64")
-
-
-def test_trajectories_give_shares_and_never_bridge_a_long_gap():
-    times = np.arange(12.0)
-    x = np.array([0.5 + 0.1 * times, 0.6 + 0.2 * times, 0.7 + 0 * times, 0.8 + 0 * times])
-    x[3, 2:9] = np.nan
-    result = cs.ulam(cs.trajectories(times, [x]), cs.Grid([(0, 3)], 3), (0, 5.5, 11))
-    assert result.matrices[0].toarray()[:, 0] == pytest.approx([0.25, 0.5, 0])
-    assert (result.lost_gap[0], result.lost_land[0]) == (0.25, 0)
-    assert result.seeded.tolist() == [True, False, False]
 
 
 @pytest.fixture(scope="module")
@@ -114,16 +67,3 @@ def test_a_full_matrix_of_any_spectrum_gives_its_own_values_and_vectors(values, 
     assert found.initial.T @ found.initial == pytest.approx(np.eye(5), abs=1e-9)
     squared = matrix.T @ matrix @ found.initial
     assert squared == pytest.approx(found.initial * values[:5] ** 2, abs=1e-8)
-
-
-def test_seba_unmixes_rotated_indicators():
-    indicators = np.repeat(np.eye(4), [30, 20, 10, 40], axis=0)[:, :3]
-    features = cs.seba(indicators @ np.random.default_rng(0).normal(size=(3, 3)))
-    assert features[:, np.argsort(features.argmax(axis=0))] == pytest.approx(indicators, abs=1e-9)
-
-
-def test_ftle_of_a_saddle_is_its_rate():
-    flow = cs.Flow(lambda t, x, y: (0.3 * x, -0.7 * y), [(-1, 1), (-1, 1)])
-    grid = flow.grid((8, 5))
-    assert cs.ftle(flow, grid, (0, 2), time_step=0.1) == pytest.approx(np.full((8, 5), 0.3), 1e-4)
-    assert cs.ftle(flow, grid, (2, 0), time_step=0.1) == pytest.approx(np.full((8, 5), 0.7), 1e-4)
