@@ -16,7 +16,7 @@ import numpy as np
 from cohsets._clock import Clock
 from cohsets._dynamics.data import Provenance
 from cohsets._dynamics.facts import Facts
-from cohsets._dynamics.flow_map import FlowMap
+from cohsets._dynamics.flow_map import FlowMap, walls
 from cohsets._dynamics.step import choose_step
 from cohsets._dynamics.tracks import Tracks
 from cohsets._errors import CohsetsError
@@ -114,24 +114,23 @@ class Dynamics(ABC):
     def paths(self, start: np.ndarray, times: np.ndarray, step: float, dtype: str) -> np.ndarray:
         """`advect` with its arguments already checked and its step chosen."""
         move = self.mover(times, step, dtype)
+        far = np.full(self.domain.ndim, np.inf)
+        whole = FlowMap.of_mover(move, len(times), (-far, far), block=self.block_points)
         paths = np.empty((len(times), *start.shape[::-1]))
 
         def fill(first: int) -> None:
             block = slice(first, first + self.block_points)
-            own = paths[..., block]
-            own[0] = start[block].T
-            for row, (positions, status) in zip(own[1:], move(own[0]), strict=True):
-                row[:] = positions if status is None else np.where(status, np.nan, positions)
+            paths[..., block] = whole(start[block].T)
 
         list(thread_map(fill, range(0, len(start), self.block_points)))
         return paths.swapaxes(1, 2)
 
     def flow_map(self, times: np.ndarray, step: float, dtype: str, fresh: bool = False) -> FlowMap:
         """With `fresh`, one that tracks make from those that are held back to check sets."""
-        move, domain = self.mover(times, step, dtype), self.domain
+        move, ends = self.mover(times, step, dtype), walls(self.domain)
         pairs = itertools.pairwise(times) if self.discrete else ()
-        steps = [FlowMap.of_mover(self.mover(np.array(p), step, dtype), 2, domain) for p in pairs]
-        return FlowMap.of_mover(move, len(times), domain, tuple(steps), self.block_points)
+        steps = [FlowMap.of_mover(self.mover(np.array(p), step, dtype), 2, ends) for p in pairs]
+        return FlowMap.of_mover(move, len(times), ends, tuple(steps), self.block_points)
 
     def resolution(self, bounds: Bounds) -> float:
         """The spacing of the data here, in the last axis's units; infinite for a formula."""

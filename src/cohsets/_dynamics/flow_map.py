@@ -52,13 +52,12 @@ class FlowMap:
         cls,
         move: Callable[[np.ndarray], Any],
         times: int,
-        domain: Domain,
+        ends: tuple[np.ndarray, np.ndarray],
         steps: tuple[FlowMap, ...] = (),
         block: int = 2**15,
     ) -> FlowMap:
-        slack = np.where(domain.periods, np.inf, _WALL_TOLERANCE * domain.extent)
-        low, high = domain.lower - slack, domain.lower + domain.extent + slack
-
+        """A point is lost once it is beyond `ends`, the lower and the upper."""
+        low, high = ends
         if isinstance(move, PathMover):
             return move.flow_map(low, high, block)
 
@@ -76,6 +75,11 @@ class FlowMap:
             return result
 
         return cls(paths, times, steps)
+
+
+def walls(domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    slack = np.where(domain.periods, np.inf, _WALL_TOLERANCE * domain.extent)
+    return domain.lower - slack, domain.lower + domain.extent + slack
 
 
 @jit

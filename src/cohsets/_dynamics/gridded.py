@@ -23,7 +23,7 @@ from cohsets._dynamics.cutting import cut_field
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.facts import Facts, speeds_text, times_text
 from cohsets._dynamics.gridded_kernel import FRAMES
-from cohsets._dynamics.gridded_mover import GriddedMover
+from cohsets._dynamics.gridded_mover import GriddedMover, SplineFrames
 from cohsets._dynamics.height import height_at
 from cohsets._dynamics.reversal import reversed_field
 from cohsets._dynamics.runge_kutta import Schedule
@@ -39,9 +39,6 @@ _CELLS_PER_STEP = 5  # stages are up to 0.3 steps apart, and a node of land clos
 _LEAST_REACH = 24  # cells around a region that are held with it
 _DRIFT = 2  # times the root-mean-square speed: fluid that goes further counts as lost
 _DESCRIBED_FRAMES = 5
-
-_Prepared = tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]
-"""The frames' times, their spline coefficients, and the mask between each two."""
 
 
 @dataclass(eq=False)
@@ -83,7 +80,7 @@ class GriddedFlow(Dynamics):
         self._most_frames = FRAMES
         self._reading_seconds: list[float] = []
         self._spans: dict[tuple[float, float], list[int]] = {}
-        self._latest: dict[tuple[float, float, str], _Prepared] = {}
+        self._latest: dict[tuple[float, float, str], SplineFrames] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -309,7 +306,7 @@ class GriddedFlow(Dynamics):
             frame.splines = {key: found}
         return found
 
-    def _prepared(self, start: float, end: float, dtype: str) -> _Prepared:
+    def _prepared(self, start: float, end: float, dtype: str) -> SplineFrames:
         """The latest is kept: one window has several movers, with other times and steps."""
         if found := self._latest.get((start, end, dtype)):
             return found
@@ -326,12 +323,18 @@ class GriddedFlow(Dynamics):
             masks.append(masks[-1] if same else self._splines.kernel_mask(valid))
             previous = valid
         kept = self._latest if self._keeps_all else {}
-        self._latest = kept | {(start, end, dtype): (frame_times, fields, masks)}
-        return frame_times, fields, masks
+        prepared = SplineFrames(frame_times, fields, masks)
+        self._latest = kept | {(start, end, dtype): prepared}
+        return prepared
 
     def mover(self, times: np.ndarray, step: float, dtype: str) -> Mover:
         splines, prepared = self._splines, self._prepared(times.min(), times.max(), dtype)
-        return GriddedMover(splines, Schedule.of_flow(times, step), *prepared, dtype)
+        return GriddedMover(splines, _schedule(tuple(times.tolist()), step), prepared, dtype)
+
+
+@functools.lru_cache(maxsize=64)  # every tile of a window asks for the same few
+def _schedule(times: tuple[float, ...], step: float) -> Schedule:
+    return Schedule.of_flow(np.array(times), step)
 
 
 class _HeldPart(GriddedFlow):

@@ -23,26 +23,30 @@ _SET_POINTS = 4096  # about as many as resolve one set
 _PADDING = 32  # points: a whole number of vectors on any processor
 
 
-class GriddedMover(PathMover):
-    """A `Mover`. `fields` has spline coefficients by frame, and `masks` a mask between each two."""
+class SplineFrames:
+    """`fields` has spline coefficients by frame, and `masks` a mask between each two."""
 
     def __init__(
-        self,
-        splines: SplineGrid,
-        schedule: Schedule,
-        frame_times: np.ndarray,
-        fields: list[np.ndarray],
-        masks: list[np.ndarray],
-        dtype: str,
+        self, times: np.ndarray, fields: list[np.ndarray], masks: list[np.ndarray]
     ) -> None:
-        interval, used, weights = frame_weights(frame_times, schedule.instants)
+        self.times, self._arrays = times, (fields, masks)
+        self.field_addresses, self.mask_addresses = _addresses(fields), _addresses(masks)
+
+
+class GriddedMover(PathMover):
+    """A `Mover`."""
+
+    def __init__(
+        self, splines: SplineGrid, schedule: Schedule, frames: SplineFrames, dtype: str
+    ) -> None:
+        interval, used, weights = frame_weights(frames.times, schedule.instants)
         table = np.hstack([schedule.coefficients, weights]).astype(dtype)
-        addresses = np.column_stack([_addresses(fields)[used], _addresses(masks)[interval]])
+        addresses = np.column_stack([frames.field_addresses[used], frames.mask_addresses[interval]])
         axes = splines.kernel_axes(dtype)
         self._splines, self._schedule, self._dtype = splines, schedule, dtype
         self._kernel = gridded_kernel(tuple(splines.periodic), bool(splines.on_sphere), dtype)
         self._rows = work_rows(len(splines.cells), splines.on_sphere)
-        self._tables, self._fields = (table, addresses, splines.strides, axes), (fields, masks)
+        self._tables, self._frames = (table, addresses, splines.strides, axes), frames
         self._outputs = np.full(schedule.ends[-1], -1, np.int64)  # by step, the time that it ends
         self._outputs[schedule.ends[1:] - 1] = np.arange(len(schedule.ends) - 1)
         domain, self._own = splines.domain, threading.local()

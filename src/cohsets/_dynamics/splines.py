@@ -60,9 +60,13 @@ class SplineGrid:
 
     def to_cells(self, points: np.ndarray) -> np.ndarray:
         """Points (one row per axis) in units of cells from the first node."""
-        domain, points = self.domain, np.ascontiguousarray(points, float)
-        middle = domain.lower + domain.extent / 2
-        return _to_cells(points, middle, domain.periods, self.origin, self.spacing)
+        cells, domain = np.array(points, float), self.domain
+        for x, middle, period in zip(
+            cells, domain.lower + domain.extent / 2, domain.periods, strict=True
+        ):
+            if period:
+                x -= period * np.floor((x - middle) / period + 0.5)
+        return np.asarray((cells - self.origin[:, None]) / self.spacing[:, None])
 
     def valid_cells(self, valid_nodes: np.ndarray) -> np.ndarray:
         """Cells whose corners all have data, so that nothing is extrapolated. x comes first."""
@@ -201,23 +205,6 @@ def _recursion(rows: np.ndarray, start: int, stop: int, way: int) -> None:
         own, earlier = rows[row], rows[row - way]
         for i in range(len(own)):
             own[i] += _POLE * earlier[i]
-
-
-@jit
-def _to_cells(
-    points: np.ndarray,
-    middle: np.ndarray,
-    periods: np.ndarray,
-    origin: np.ndarray,
-    spacing: np.ndarray,
-) -> np.ndarray:
-    cells = np.empty(points.shape)
-    for axis, period in enumerate(periods):
-        x, out, inverse = points[axis], cells[axis], 1 / period if period else 0.0
-        for i in range(len(x)):
-            turns = np.floor((x[i] - middle[axis]) * inverse + 0.5)
-            out[i] = (x[i] - period * turns - origin[axis]) / spacing[axis]
-    return cells
 
 
 @functools.lru_cache(maxsize=16)

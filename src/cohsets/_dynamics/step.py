@@ -122,7 +122,8 @@ class _Pilot:
             return math.inf
         judged = (spread < _UNRESOLVED) & np.isfinite(error)
         self.judged = 1 - float((spread[0] >= _UNRESOLVED).mean())
-        errors = [np.quantile(e[j], 0.99) for e, j in zip(error, judged, strict=True) if j.any()]
+        rows = [np.sort(e[j]) for e, j in zip(error, judged, strict=True) if j.any()]
+        errors = [np.interp(0.99 * (len(row) - 1), np.arange(len(row)), row) for row in rows]
         return float(max(errors, default=0.0))
 
     def search(self, dtype: str, longest: float) -> float:

@@ -44,7 +44,7 @@ def thread_count() -> int:
 @functools.cache
 def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
     """A forked child has none of its parent's threads, hence a pool for each process."""
-    return ThreadPoolExecutor(threads, "cohsets")
+    return ThreadPoolExecutor(threads, "cohsets", lambda: setattr(_local, "threads", threads))
 
 
 @functools.cache
@@ -98,3 +98,36 @@ def thread_map(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T
             yield pending.popleft().result()
     finally:
         stop.set()
+
+
+def shared_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """As `thread_map`. Within a task, threads that have no task left take a share of the items,
+    so that none waits for the last long task."""
+    if (threads := getattr(_local, "threads", None)) is None:
+        return list(thread_map(function, items))
+    waiting, results, stop = deque(enumerate(items)), dict[int, T](), _local.stop
+
+    def work() -> None:
+        with single_thread(stop):
+            try:
+                while entry := _next(waiting):
+                    results[entry[0]] = function(entry[1])
+            finally:
+                waiting.clear()
+
+    pool, helpers = _pool(threads, os.getpid()), min(threads, len(waiting)) - 1
+    offers = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+    try:
+        work()
+    finally:
+        taken = [offer for offer in offers if not offer.cancel()]
+    for offer in taken:
+        offer.result()
+    return [results[index] for index in range(len(results))]
+
+
+def _next(waiting: deque[T]) -> T | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from cohsets._geometry.adjacency import stencils
 from cohsets._geometry.patch import Patch
-from cohsets._runtime.threads import cached_property, thread_map
+from cohsets._runtime.threads import cached_property, shared_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.control import cap_contrast
@@ -74,7 +74,7 @@ class Resolver:
         while waiting.any():
             wave = np.flatnonzero(waiting & ~np.tril(near & waiting, -1).any(axis=1))
             waiting[wave] = False
-            for each in filter(None, thread_map(work, [proposals[k] for k in wave.tolist()])):
+            for each in filter(None, shared_map(work, [proposals[k] for k in wave.tolist()])):
                 found.append(each)
                 if each.standing >= 1 and waiting.any():
                     radius = each.radius(each.best)

@@ -18,7 +18,7 @@ from cohsets._analysis.searching.findings import Finding, Records, balls_of, dig
 from cohsets._analysis.searching.search import TileSearch
 from cohsets._analysis.searching.tasks import Task, TileStages
 from cohsets._runtime.store import Arrays
-from cohsets._runtime.threads import thread_map
+from cohsets._runtime.threads import shared_map
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.certify import Certificate
 from cohsets._sets.criteria import Criteria
@@ -70,7 +70,7 @@ class ReportTask(Task):
                 record |= _handed_on(plan, window, candidate, certificate, level)
             return certificate, sections, record
 
-        results = thread_map(described, range(len(self.candidates)))
+        results = shared_map(described, range(len(self.candidates)))
         certificates, sections, records = zip(*results, strict=True)
         new = [
             vars(c) for c, known in zip(certificates, self.certificates, strict=True) if not known

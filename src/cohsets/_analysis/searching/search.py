@@ -24,7 +24,7 @@ from cohsets._analysis.searching.tasks import StagesJob, Task, TileStages
 from cohsets._errors import warn
 from cohsets._runtime.runner import Runner
 from cohsets._runtime.store import Arrays
-from cohsets._runtime.threads import thread_map
+from cohsets._runtime.threads import shared_map
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import STANDARD, Criteria
@@ -61,7 +61,7 @@ class FollowTask(Task):
     def run(self, stages: TileStages) -> Arrays:
         resolver, steps = stages.resolver, stages.maps.steps_for(self.proposals).tolist()
         given = zip(self.proposals, steps, strict=True)
-        return _packed(self.window, thread_map(lambda each: resolver.resolve(*each), given))
+        return _packed(self.window, shared_map(lambda each: resolver.resolve(*each), given))
 
 
 @dataclass(frozen=True, eq=False)
