@@ -112,8 +112,9 @@ def run(dynamics: Dynamics, options: Options, tracking: bool, runner: Runner) ->
         chosen = [_CHOSEN[plan.options.method]] if plan.options.method != options.method else []
         for note in chosen:
             _log.info("Note: %s", note)
-        for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
-            _log.info("%s: %s", name.capitalize(), value)
+        if _log.isEnabledFor(logging.INFO):
+            for name, value in summary(plan, runner.cluster.threads() if runner.cluster else None):
+                _log.info("%s: %s", name.capitalize(), value)
         doubt_plan(plan, runner)
         methods = {"oseledets": oseledets_sets, "laplacian": laplacian_sets}
         dataset = methods.get(plan.options.method, track if tracking else find)(plan, runner)

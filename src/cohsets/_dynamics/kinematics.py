@@ -16,6 +16,7 @@ _SHIFT = 0.06
 """Radii that the fastest vertex moves while its velocity is measured. A turn of this angle costs
 a thousandth of the speed; much less would be lost in single precision."""
 _TRIES = 8
+_STRIDE = 5  # of the vertices that a step is tried on
 _KNOWN_SHARE = 0.75
 """Of an outline's length, for a mean along it to stand for the whole."""
 _INWARD = np.linspace(0.1, 0.7, 5)
@@ -106,20 +107,22 @@ def _velocity(dynamics: Dynamics, time: float, points: np.ndarray, radii: np.nda
     """From one short step, which every kind of flow can take. On the sphere, km/s in 3-D."""
     dtype = "float32" if dynamics.single_is_enough else "float64"
     first, last = dynamics.time_range
-    interval = _instant(dynamics.time_range, time)
+
+    def shifted(own: slice, end: float) -> np.ndarray:
+        moved = dynamics.paths(points[own], np.array([time, end]), abs(end - time), dtype)[1]
+        return dynamics.domain.displacement(points[own], moved)
+
+    interval, trial = _instant(dynamics.time_range, time), slice(0, None, _STRIDE)
     for _ in range(_TRIES):
-        ends = np.clip([time, time + interval], first, last)
-        interval = ends[1] - time
-        moved = dynamics.paths(points, ends, abs(interval), dtype)[1]
-        shifts = dynamics.domain.displacement(points, moved)
-        velocity = shifts / interval
-        fastest = np.nan_to_num(np.linalg.norm(shifts, axis=1) / radii).max()
-        if _SHIFT / 2 < fastest < 2 * _SHIFT or (fastest < _SHIFT and ends[1] in (first, last)):
+        end = min(max(time + interval, first), last)
+        shifts = shifted(trial, end)
+        fastest = np.nan_to_num(np.linalg.norm(shifts, axis=1) / radii[trial]).max()
+        if _SHIFT / 2 < fastest < 2 * _SHIFT or (fastest < _SHIFT and end in (first, last)):
             break
         if not np.isfinite(shifts).any():
             break
-        interval *= _SHIFT / max(fastest, _SHIFT / 1000)
-    return velocity
+        interval = (end - time) * _SHIFT / max(fastest, _SHIFT / 1000)
+    return shifted(slice(None), end) / (end - time)
 
 
 def _amplitude(
