@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.forcing import Signal, ending_at_jumps, resolving_step
 from cohsets._dynamics.reversal import ReversedFormula, reversed_clock
 from cohsets._dynamics.runge_kutta import STAGES, Schedule, padded_state
-from cohsets._dynamics.traced import Advance, TracedFormula
+from cohsets._dynamics.traced import Advance, TracedFormula, Traces
 from cohsets._dynamics.user_function import Evaluator, FormulaSample, UserFunction
 from cohsets._errors import CohsetsError, warn
 from cohsets._geometry.domain import Domain
@@ -32,16 +33,18 @@ class RunMemory:
 
     def __init__(self, resolving_steps: dict[tuple[float, ...], float]) -> None:
         self.resolving_steps = resolving_steps
-        self.traced = functools.lru_cache(_KEPT_TRACES)(_traced)
+        self.traced = functools.lru_cache(_KEPT_TRACES)(self._traced)
+        self._traces = functools.cache(Traces)
+        self.lock = threading.Lock()
+        """Held while the function is called many times, which threads would only do twice."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RunMemory, (self.resolving_steps,)
 
-
-def _traced(
-    function: UserFunction, times: tuple[float, ...], step: float, discrete: bool
-) -> TracedFormula:
-    return TracedFormula(function, np.array(times), step, discrete)
+    def _traced(
+        self, function: UserFunction, times: tuple[float, ...], step: float, discrete: bool
+    ) -> TracedFormula:
+        return TracedFormula(self._traces(function), np.array(times), step, discrete)
 
 
 class _Formula(Dynamics):
@@ -74,8 +77,9 @@ class _Formula(Dynamics):
         return frozen
 
     def _trace(self, times: np.ndarray, step: float) -> TracedFormula:
-        traced = self.memory.traced if self.memory else _traced
-        return traced(self._plain, tuple(times.tolist()), float(step), self.discrete)
+        memory = self.memory or RunMemory({})
+        with memory.lock:
+            return memory.traced(self._plain, tuple(times.tolist()), float(step), self.discrete)
 
     def fingerprint(self, times: np.ndarray, step: float | None) -> str | None:
         if step is None:
@@ -180,12 +184,13 @@ class Flow(_Formula):
         return flow
 
     def resolving_step(self, start: float, end: float, tolerance: np.ndarray) -> float:
-        known = self.memory.resolving_steps if self.memory else {}
-        key = (start, end, *tolerance)
-        if key not in known:
-            velocity = self._watched(self._sample(start, end))
-            known[key] = resolving_step(velocity, start, end, tolerance) if velocity else math.inf
-        return known[key]
+        memory, key = self.memory or RunMemory({}), (start, end, *tolerance)
+        with memory.lock:
+            if key not in memory.resolving_steps:
+                velocity = self._watched(self._sample(start, end))
+                step = resolving_step(velocity, start, end, tolerance) if velocity else math.inf
+                memory.resolving_steps[key] = step
+            return memory.resolving_steps[key]
 
     def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         axes = self.grid([(256, 64, 16)[len(self.bounds) - 1]] * len(self.bounds)).axes

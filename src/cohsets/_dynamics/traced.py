@@ -20,24 +20,37 @@ Advance = Callable[[np.ndarray, int, int], None]
 """Moves a state in place, from a first step through a number of steps."""
 
 _MOST_PROGRAMS = 64
+_KEPT_TIMES = 2**13
 _CHECKED_TIMES = 24
 _LONG_STEP = 2.0**60  # in which the distance moved drowns the starting point
 _NO_SEAM = (-(2.0**900), 2.0**901)  # a low end and a period that wrap nothing
 
 
-class _FormulaTracer:
-    """Traces a function once at each time."""
+class Traces:
+    """A function's program and constants at any time. Schedules share many of their times."""
 
     def __init__(self, function: UserFunction) -> None:
+        self.function, self._programs = function, dict[Program, Program]()
         self._call = functools.partial(function.components, with_numpy_math(function.function))
-        self._ndim = function.domain.ndim
+        self.at = functools.lru_cache(_KEPT_TIMES)(self._at)
+
+    def _at(self, time: float) -> tuple[Program, list[float]]:
+        program, constants = trace(functools.partial(self._call, time), self.function.domain.ndim)
+        return self._programs.setdefault(program, program), constants
+
+
+class _FormulaTracer:
+    """Numbers the programs of one schedule."""
+
+    def __init__(self, traces: Traces) -> None:
+        self._traces = traces
         self._rows: dict[float, list[float]] = {}
         self.programs: dict[Program, int] = {}
         self.constant_counts: list[int] = []
 
     def _row(self, time: float) -> list[float]:
         if time not in self._rows:
-            program, constants = trace(functools.partial(self._call, time), self._ndim)
+            program, constants = self._traces.at(time)
             number = self.programs.setdefault(program, len(self.programs))
             if number == _MOST_PROGRAMS:
                 raise Untraceable("the form of its arithmetic keeps changing with time")
@@ -57,12 +70,11 @@ class TracedFormula:
     """A function at every stage of a schedule. Raises `Untraceable` unless the kernel gives the
     function's own values."""
 
-    def __init__(
-        self, function: UserFunction, times: np.ndarray, step: float, discrete: bool
-    ) -> None:
+    def __init__(self, traces: Traces, times: np.ndarray, step: float, discrete: bool) -> None:
+        function = traces.function
         self._domain, self._discrete = function.domain, discrete
         self._stages = 1 if discrete else STAGES
-        tracer = _FormulaTracer(function)
+        tracer = _FormulaTracer(traces)
         self.schedule = Schedule.of_map(times) if discrete else ending_at_jumps(times, step, tracer)
         rows = tracer(self.schedule.instants)
         used, which = np.unique(rows[:, 0].astype(int), return_inverse=True)
