@@ -176,3 +176,17 @@ def test_python_that_tracing_would_change_is_not_compiled(function):
 def test_a_periodic_formula_is_given_points_within_its_bounds():
     square = cs.Map(lambda k, x: x * x, [(0, 1)], periodic=True)
     assert square.advect([0.2, 1.2, -0.8], (0, 1))[1, :, 0] == pytest.approx([0.04] * 3)
+
+
+def test_a_run_traces_a_formula_once_at_each_time():
+    traced = []
+
+    def velocity(t, x, y):
+        if not isinstance(x, float | np.ndarray):
+            traced.append(t)
+        return -y * np.cos(t), x
+
+    flow = cs.Flow(velocity, [(-2, 2), (-2, 2)]).for_one_run()
+    for times in ([0.0, 1], [0.0, 1, 2], [1.0, 2]):
+        flow.paths(np.array([[0.5, 0.0]]), np.array(times), 0.25, "float64")
+    assert len(traced) == len(set(traced)) > 30

@@ -33,6 +33,8 @@ class Traces:
         self.function, self._programs = function, dict[Program, Program]()
         self._call = functools.partial(function.components, with_numpy_math(function.function))
         self.at = functools.lru_cache(_KEPT_TIMES)(self._at)
+        self.checked: set[tuple[tuple[Program, ...], float, float]] = set()
+        """Programs whose kernel gave the function's own values between two times."""
 
     def _at(self, time: float) -> tuple[Program, list[float]]:
         program, constants = trace(functools.partial(self._call, time), self.function.domain.ndim)
@@ -88,7 +90,9 @@ class TracedFormula:
             shared = [seen.setdefault(column.tobytes(), i) for i, column in enumerate(columns)]
             programs.append(traced[number].with_columns(shared))
         self._programs = tuple(programs)
-        self._check(function)
+        if (span := (self._programs, times[0], times[-1])) not in traces.checked:
+            self._check(function)
+            traces.checked.add(span)
 
     @property
     def fingerprint(self) -> str:
