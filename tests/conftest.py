@@ -16,8 +16,8 @@ settings.load_profile("seeded")
 # Long files come before short ones, so that the workers end together.
 ORDER = [
     "analysis/test_find.py",
-    *("viz/", "io/", "test_result.py", "science/", "reproduce/"),
-    *("analysis/", "manual/", "promises/"),
+    *("viz/", "test_result.py", "science/", "spectral/", "systems/", "reproduce/", "io/"),
+    *("analysis/", "manual/", "promises/", "operators/", "drifters/"),
 ]
 
 

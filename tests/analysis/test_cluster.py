@@ -24,7 +24,7 @@ def client():
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("data") / "currents.nc"
-    ocean_dataset(24).to_netcdf(path)
+    ocean_dataset(14).to_netcdf(path)
     return path
 
 

@@ -11,7 +11,7 @@ import cohsets as cs
 from cohsets._dynamics.gridded import GriddedFlow
 
 QUICK = {"region": (12, 16.5, 31.2, 35.2), "box_size": 0.125, "points_per_box": 16}
-FLAGS = ["--window", "8d", "--step", "2d", "--box-size", "0.125", "--points-per-box", "16"]
+FLAGS = "--window 8d --step 2d --region 12,16.5,31.2,35.2 --box-size 0.125 --points-per-box 16"
 
 
 def same(a, b):
@@ -58,8 +58,8 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(tmp_path):
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
 def test_a_run_killed_at_several_points_resumes_to_the_same_result(tmp_path):
     path, out = tmp_path / "currents.nc", tmp_path / "out"
-    ocean_dataset(20).to_netcdf(path)
-    command = [sys.executable, "-m", "cohsets", "track", path, *FLAGS, "-o", out]
+    ocean_dataset(16).to_netcdf(path)
+    command = [sys.executable, "-m", "cohsets", "track", path, *FLAGS.split(), "-o", out]
 
     def heed():  # a shell's background jobs inherit an ignored SIGINT
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -83,6 +83,4 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_result(tmp_path):
     errors = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert int(re.search(r"Reused (\d+)", errors)[1]) == len(finished)
     assert finished.items() <= pieces().items()
-    assert same(
-        cs.load(out), cs.track(path, window="8d", step="2d", box_size=0.125, points_per_box=16)
-    )
+    assert same(cs.load(out), cs.track(path, window="8d", step="2d", **QUICK))

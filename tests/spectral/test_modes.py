@@ -46,6 +46,11 @@ def test_the_solver_copes_with_repeated_and_tiny_values():
     assert cs.modes(matrix, 5, weighted=False).values == pytest.approx(values[:5], rel=1e-6)
 
 
+@pytest.fixture(scope="module")
+def rotations():
+    return np.linalg.qr(np.random.default_rng(0).normal(size=(2, 700, 700)))[0]
+
+
 @pytest.mark.parametrize(
     "values",
     [
@@ -59,11 +64,11 @@ def test_the_solver_copes_with_repeated_and_tiny_values():
     ids=["crowded", "one apart", "repeated", "low rank", "all equal", "zero"],
 )
 @pytest.mark.parametrize("scale", [1, 1e-12, 1e12])
-def test_a_full_matrix_of_any_spectrum_gives_its_own_values_and_vectors(values, scale):
-    left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 700, 700)))[0]
+def test_a_full_matrix_of_any_spectrum_gives_its_own_values_and_vectors(values, scale, rotations):
+    left, right = rotations
     matrix = left * values @ right
     found = cs.modes(matrix * scale, 5, weighted=False)
     assert found.values / scale == pytest.approx(values[:5], abs=1e-8)
     assert found.initial.T @ found.initial == pytest.approx(np.eye(5), abs=1e-9)
-    squared = matrix.T @ matrix @ found.initial
+    squared = matrix.T @ (matrix @ found.initial)
     assert squared == pytest.approx(found.initial * values[:5] ** 2, abs=1e-8)
