@@ -59,7 +59,7 @@ def census(bench: Bench, region: ListedRegion = AGULHAS) -> Figures:
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         _two_processes(pool, bench, region)
         ours, theirs, alone, pair, double = alternating(
-            3,
+            7,
             lambda: our_seconds(bench, region),
             lambda: peer(PEER)[0],
             lambda: our_seconds(bench, region, threads=1),
