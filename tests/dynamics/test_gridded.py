@@ -1,4 +1,5 @@
 import dataclasses
+import weakref
 
 import numpy as np
 import pytest
@@ -188,3 +189,12 @@ def test_whole_paths_are_those_of_advect_in_blocks_of_any_size(top):
         paths = flow.flow_map(times, DAY / 8, "float64")(points.T)
         assert paths[1:] == pytest.approx(expected[1:], abs=1e-6, nan_ok=True)
     assert 5 < np.isnan(paths[-1, 0]).sum() < 150
+
+
+def test_a_flow_map_frees_its_splines_without_the_garbage_collector():
+    flow = sampled(cells, np.arange(4.0), (ring(16), ring(16)), periodic=True)
+    mover = flow.mover(np.array([0.0, 2]), 0.5, "float32")
+    flow_map, held = mover.flow_map(np.full(2, -np.inf), np.full(2, np.inf), 32), weakref.ref(mover)
+    assert flow_map(random_points(2).T).shape == (2, 2, 200)
+    del mover, flow_map
+    assert held() is None

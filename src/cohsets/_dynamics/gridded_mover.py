@@ -96,13 +96,17 @@ class GriddedMover(PathMover):
                 own.carrier = Carrier(entry.address, own.context.ctypes.data, times, False)
             return own.carrier  # type: ignore[no-any-return]
 
+        def at_once(points: np.ndarray) -> np.ndarray:
+            return carried(carrier(), np.array(points, float, order="C"), WHOLE)
+
         def paths(points: np.ndarray) -> np.ndarray:
+            """Not recursive: a cycle would keep the splines until the garbage is collected."""
             if points.shape[1] <= block:
-                return carried(carrier(), np.array(points, float, order="C"), WHOLE)
+                return at_once(points)
             result = np.empty((times, *points.shape))
             for first in range(0, points.shape[1], block):
                 check_interrupt()
-                result[..., first : first + block] = paths(points[:, first : first + block])
+                result[..., first : first + block] = at_once(points[:, first : first + block])
             return result
 
         # Where a set's points take long, a callback costs nothing, and lets Ctrl-C stop them.
