@@ -214,3 +214,16 @@ def test_criteria_far_below_those_that_steer_the_search_are_warned_of():
     with pytest.warns(cs.CohsetsWarning) as caught:
         cs.find(cs.Flow(draining_vortex, SQUARE), duration=4, points_per_box=4, min_compactness=0.5)
     assert any("may be missed" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.filterwarnings("ignore:Of the seeded mass")
+@pytest.mark.parametrize("least", [0.98, 0.99])
+@pytest.mark.parametrize(("call", "options"), [(cs.find, {}), (cs.track, {"window": 8})])
+def test_a_set_that_stricter_criteria_shrink_keeps_a_core(call, options, least):
+    def velocity(t, x, y):
+        u, v = swirl(x, y, 0.5, 4)
+        return u + 0.25 * x, v - 0.25 * y
+
+    options = options | {"duration": 8, "step": 4, "boxes": 32, "points_per_box": 9}
+    rows = call(cs.Flow(velocity, SQUARE), **options, min_compactness=least).to_dataframe()
+    assert len(rows) == 3 and (rows.core_radius / rows.radius).between(0.75, 1.01).all()

@@ -21,7 +21,7 @@ from cohsets._runtime.store import Arrays
 from cohsets._runtime.threads import shared_map
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.certify import Certificate
-from cohsets._sets.criteria import Criteria
+from cohsets._sets.criteria import STANDARD, Criteria
 from cohsets._sets.overlaps import clouds_near, overlaps
 from cohsets._sets.propose import Proposal
 from cohsets._sets.select import Choice
@@ -38,7 +38,7 @@ class ReportTask(Task):
     paths: Sequence[np.ndarray]
     """In `track`, of earlier sets' fluid nearby, from the window's first reported time on."""
     lasting: bool
-    """Whether its certificates are stored, and so must serve other criteria too."""
+    """Whether its certificates are stored or handed on, and so must serve other criteria too."""
 
     def given(self) -> tuple[Any, ...]:
         lacking = [certificate is None for certificate in self.certificates]
@@ -53,8 +53,12 @@ class ReportTask(Task):
             candidate, level, certificate = self.candidates[k], self.levels[k], self.certificates[k]
             if certificate is None:
                 assert certifier is not None
-                nested = self.lasting or level < candidate.best
-                certificate = certifier.certify(candidate, candidate.best, nested)
+                # `track` always chooses by the default criteria first, so its level is settled.
+                outer = level if window.rolling else candidate.best
+                certificate = certifier.certify(candidate, outer, self.lasting or level < outer)
+            kept = certificate
+            if len(kept.core_ends) and kept.core(candidate.measure[0, level]) is None:
+                certificate = stages.certifier.certify(candidate, level, False)  # it shrank a lot
             doubts = doubts_of(plan, self.criteria, candidate, certificate, level)
             whole = {
                 "retained": certificate.retained[-1, level],
@@ -68,7 +72,7 @@ class ReportTask(Task):
             }
             if window.rolling:
                 record |= _handed_on(plan, window, candidate, certificate, level)
-            return certificate, sections, record
+            return kept, sections, record
 
         results = shared_map(described, range(len(self.candidates)))
         certificates, sections, records = zip(*results, strict=True)
@@ -149,7 +153,7 @@ class Report:
                 [(known or {}).get(findings[k].name) for k in group],
                 criteria,
                 [paths[j] for j in sources],
-                search.stored and not window.rolling,
+                search.stored or (window.rolling and search.plan.criteria != STANDARD),
             )
             for group, sources in zip(self._groups, self._sources, strict=True)
         ]
