@@ -60,17 +60,21 @@ def _clocks() -> np.ndarray:
 
 
 def track(bench: Bench) -> Figures:
-    """`find` is timed on the first, middle and last window, with its default times of report."""
+    """`find` is timed on the first, middle and last window, with its default times of report.
+    Only `track` computes its backdrops; those of `find` wait until they are drawn."""
     path, region = bench.data(PACIFIC.file), bench.track_region
     west, _, south, _ = region
     corner = (west, west + 3, south, south + 3)
     cs.track(path, window=WINDOW, step=STEP, region=corner, duration=WINDOW + STEP)
-    began = _clocks()
-    result = cs.track(path, window=WINDOW, step=STEP, region=region)
-    starts, middle = result.to_xarray().window_start.values, _clocks()
-    for start in starts[[0, len(starts) // 2, -1]]:
-        cs.find(path, start=start, duration=WINDOW, region=region)
-    tracking, finding = (middle - began) / len(starts), (_clocks() - middle) / 3
+    turns = []
+    for _ in range(3):
+        began = _clocks()
+        result = cs.track(path, window=WINDOW, step=STEP, region=region)
+        starts, middle = result.to_xarray().window_start.values, _clocks()
+        for start in starts[[0, len(starts) // 2, -1]]:
+            cs.find(path, start=start, duration=WINDOW, region=region)
+        turns.append([(middle - began) / len(starts), (_clocks() - middle) / 3])
+    tracking, finding = np.median(turns, axis=0)
     return {
         "region": ", ".join(f"{edge:g}" for edge in region),
         "windows": len(starts),
