@@ -35,6 +35,8 @@ from cohsets._sets.propose import Proposal, low_stretch_balls
 class SearchTask(Task):
     """Search a tile, or with none survey the region."""
 
+    in_order = False
+
     def run(self, stages: TileStages) -> Arrays:
         maps, tile, arrays = stages.maps, self.tile, {}
         if tile is None:

@@ -6,7 +6,7 @@ import dataclasses
 import threading
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from cohsets._sets.stepping import FlowMaps
 
 TILE_PILOT_POINTS = 64
 _LATTICE_ERROR = 3  # times the usual tolerance: an indicator need not be exact
-_KEPT_TILES, _KEPT_BYTES = 64, 2**27
+_KEPT_TILES, _KEPT_BYTES = 64, 2**29
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +91,8 @@ class TileStages:
 class Task(ABC):
     window: Window
     tile: Tile | None
+    in_order: ClassVar[bool] = True
+    """Whether earlier windows are finished when it runs."""
 
     def given(self) -> tuple[Any, ...]:
         """All else that determines the result, for its key. The user's criteria count only here."""
@@ -137,6 +139,8 @@ class StagesJob:
             arrays = task.run(stages)
         with self._lock:
             self._kept.pop(place, None)
+            if task.in_order:
+                self._kept = {k: v for k, v in self._kept.items() if k[0] >= task.window.start}
             if (size := stages.bytes_held) < _KEPT_BYTES / 2:
                 self._kept[place] = stages, size
             while (
