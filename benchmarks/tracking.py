@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -11,6 +12,7 @@ from eddies import PACIFIC, Snapshot, height_eddies, share, within
 from sensitivity import ALLOWED, FACTORS
 
 import cohsets as cs
+from cohsets._analysis.collecting.backdrop import BackdropJob
 from cohsets._sets import constants
 
 WINDOW, STEP = pd.Timedelta(days=28), pd.Timedelta(days=7)
@@ -66,10 +68,17 @@ def track(bench: Bench) -> Figures:
     west, _, south, _ = region
     corner = (west, west + 3, south, south + 3)
     cs.track(path, window=WINDOW, step=STEP, region=corner, duration=WINDOW + STEP)
-    turns = []
+    turns, backdrops, compute = [], [], BackdropJob.compute
+
+    def timed(*arguments: Any) -> Any:
+        began, fields = time.thread_time(), compute(*arguments)
+        backdrops.append(time.thread_time() - began)
+        return fields
+
     for _ in range(3):
         began = _clocks()
-        result = cs.track(path, window=WINDOW, step=STEP, region=region)
+        with mock.patch.object(BackdropJob, "compute", timed):
+            result = cs.track(path, window=WINDOW, step=STEP, region=region)
         starts, middle = result.to_xarray().window_start.values, _clocks()
         for start in starts[[0, len(starts) // 2, -1]]:
             cs.find(path, start=start, duration=WINDOW, region=region)
@@ -82,6 +91,9 @@ def track(bench: Bench) -> Figures:
         "find: s": float(finding[0]),
         "track over find (at most 1.2)": float(tracking[0] / finding[0]),
         "the same in processor time": float(tracking[1] / finding[1]),
+        "the same without track's backdrops": float(
+            (tracking[1] - sum(backdrops) / len(turns) / len(starts)) / finding[1]
+        ),
         **_steadiness(result.to_dataframe()),
         **_followed(bench, result),
     }
