@@ -10,10 +10,10 @@ from cohsets._runtime.threads import thread_count
 
 # All the calibration, in seconds on one core of a recent server. `benchmarks/run --only estimates`
 # compares it with whole runs.
-_STARTING = 4.0  # imports, and the pictures of a small result
+_STARTING = 5.0  # imports, and the pictures of a small result
 _PER_STAGE = {True: 3e-9, False: 1.5e-9}  # in data, most sets take longer steps than the plan's
 _POINTS_PER_NODE = 2.5  # of the lattice, for each test point in a box
-_PER_NODE = 100e-6
+_PER_NODE = 100e-6  # in a plane; a box has three times the neighbours for each further axis
 _PER_CELL_AND_TIME = 1.2e-6  # to draw and write, on one thread
 _PER_TRACK = 4e-3
 _BYTES_PER_TRACK = 12e3
@@ -37,7 +37,8 @@ def estimate(plan: Plan, workers: int | None = None) -> tuple[float, float]:
     if plan.time_step:
         stages = STAGES * plan.window / plan.time_step * (2 if plan.precision == "float64" else 1)
         per_point = stages * _PER_STAGE[plan.gridded]
-    per_node = _POINTS_PER_NODE * plan.sampling.count * per_point + _PER_NODE
+    per_node = _POINTS_PER_NODE * plan.sampling.count * per_point
+    per_node += _PER_NODE * 3.0 ** (grid.ndim - 2)
     cells = len(seeds) * len(plan.times)
     shared = (windows * nodes * per_node + cells * per_point) / (workers or thread_count())
     # `track` holds only a window, so it reads the record again for the backdrops.
