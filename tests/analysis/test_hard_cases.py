@@ -11,7 +11,8 @@ QUICK = {"box_size": 0.125, "points_per_box": 16}
 SQUARE = [(-2, 2), (-2, 2)]
 
 
-def test_each_window_has_a_step_for_its_own_speed():
+def test_each_window_has_a_step_for_its_own_speed(monkeypatch):
+    monkeypatch.setattr("cohsets._dynamics.forcing.SURVEY_TIMES", 256)  # it has no pulse to find
     flow = cs.Flow(
         lambda t, x, y: swirl(x, y, 0.5, 2 + 14 * np.exp(-(((t - 24) / 6) ** 2))), SQUARE
     )

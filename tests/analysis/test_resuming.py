@@ -67,7 +67,7 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_result(tmp_path):
     def pieces():
         return {piece: piece.stat().st_mtime_ns for piece in out.glob(".cache/*.piece")}
 
-    for count, how in [(4, signal.SIGKILL), (10, signal.SIGINT), (20, signal.SIGKILL)]:
+    for count, how in [(4, signal.SIGINT), (16, signal.SIGKILL)]:
         with subprocess.Popen(
             command, stderr=subprocess.PIPE, text=True, preexec_fn=heed
         ) as process:

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from flows import BIRTH, DAY, DEATH, SPLIT, eddy_centre, four_lives, ocean_dataset
@@ -10,7 +12,8 @@ WINDOW = 10
 @pytest.fixture(scope="module")
 def lives():
     options = {"duration": 45, "window": WINDOW, "step": 2.5, "points_per_box": 16}
-    return cs.track(four_lives(), boxes=(72, 54), **options)
+    with mock.patch("cohsets._dynamics.forcing.SURVEY_TIMES", 256):  # it has no pulse to find
+        return cs.track(four_lives(), boxes=(72, 54), **options)
 
 
 def number_at(result, time, x, y):

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 from cohsets import CohsetsError
@@ -12,6 +13,7 @@ def test_the_values_and_figures_are_written(tmp_path, monkeypatch):
     monkeypatch.setattr(cylinder, "_QUICK", ((40, 20), 16))
     monkeypatch.setattr(cylinder, "_TIME_STEP", 0.4)
     monkeypatch.setattr(cylinder, "_PRINTED_TIME_STEP", 0.4)
+    monkeypatch.setattr("cohsets._reproduce.record.Figure", lambda figsize, layout: Figure(figsize))
     returned = reproduce(tmp_path)
     values = pd.read_csv(tmp_path / "values.csv", dtype={"agrees": "boolean"})
     pd.testing.assert_frame_equal(values, returned)
