@@ -60,7 +60,8 @@ def settled(
     best, larger, shrunk, most, smallest = None, None, False, (0.0, 0.0), math.inf
     for _ in range(rounds):
         side = _side(radius, seeding, constants)
-        offsets = project(points[None], centre[None], seeding.periods, seeding.spherical)[0]
+        once = points.reshape(1, *points.shape), centre.reshape(1, -1)
+        offsets = project(once[0], once[1], seeding.periods, seeding.spherical)[0]
         margin = reach + constants.margin * radius + side  # the last box is the rim
         # A set that is compact enough reaches about two radii from its centre at later times.
         lattice = lattice_around(
