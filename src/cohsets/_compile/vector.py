@@ -64,6 +64,7 @@ class Value:
         _arithmetic("", "or_"),
         _arithmetic("", "xor"),
     )
+    __floordiv__ = _arithmetic("", "udiv")  # of integers that are not negative
     __lshift__ = _arithmetic("", "shl")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
 
@@ -119,6 +120,10 @@ class Array:
 
     def __add__(self, offset: Any) -> Array:
         return Array(self.kernel, self._address(offset), self.element, self.width)
+
+    def past_bytes(self, count: Value) -> Array:
+        raw = (Array(self.kernel, self.raw, BYTE, None) + count).raw
+        return Array(self.kernel, raw, self.element, self.width)
 
     def by(self, width: int | None) -> Array:
         return Array(self.kernel, self.raw, self.element, width)

@@ -8,17 +8,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cohsets._compile.machine import aligned_empty, vector_bytes
-from cohsets._compile.vector import INT64, Kernel
-from cohsets._operators.panels import PANEL, stacked_panels, worth_cutting
-from cohsets._runtime.threads import cached_property, check_interrupt, thread_count, thread_map
+from cohsets._compile.vector import INT64, Array, Kernel, Value
+from cohsets._operators.slices import BAND, INDEX_UNIT, SLICE, sliced
+from cohsets._runtime.threads import cached_property, check_interrupt, shared_map, thread_count
 
 _ENTRIES_PER_THREAD = 200_000  # fewer are done before another thread has woken
 _MOST_REGISTERS = 4
 _NARROWEST = 32  # bytes
-_AHEAD = 256  # entries
+_AHEAD = 512  # entries
 
 
 def block_width(count: int, dtype: Any) -> int:
@@ -34,48 +33,47 @@ def narrowest_width(count: int, dtype: Any) -> int:
 
 
 @functools.cache
-def _kernel(dtype: str, registers: int, short: bool, stride: int) -> Callable[..., None]:
-    """out = matrix @ x for rows `start` to `stop`; each entry multiplies a whole row of x.
+def _kernel(dtype: str, registers: int, index_bits: int, stride: int) -> Callable[..., None]:
+    """out += matrix @ x for the bands `start` to `stop`; each entry multiplies a whole row of x.
 
-    The matrix is `panels` of `rows` rows, one below another. Rows of x and out are `width` apart,
-    which is quicker if it is also given as `stride`; otherwise that is 0.
+    Rows of x and out are `width` apart, which is quicker if it is also given as `stride`;
+    otherwise that is 0.
     """
     kernel = Kernel(
         dtype, min(1, stride / block_width(1, dtype)) or 1,
-        indptr="int64", indices="int16" if short else "int32", data="real", x="real", out="real",
-        width="int", panels="int", rows="int", start="int", stop="int",
+        panel="int", firsts="int64", rows="int32", indptr="int64", indices=f"int{index_bits}",
+        values="real", x="real", out="real",
+        width="int", panels="int", bands="int", start="int", stop="int",
     )  # fmt: skip
     x, out = kernel["x"].by(kernel.lanes), kernel["out"].by(kernel.lanes)
-    width = stride or kernel["width"]
-    ways = 4 if registers == 1 else 2  # independent sums, so that additions need not wait
+    width = kernel.index(stride or kernel["width"])
+    unit = width * np.dtype(dtype).itemsize // INDEX_UNIT
     columns = range(0, registers * kernel.lanes, kernel.lanes)
-    sums = {column: [kernel.scratch(kernel.lanes) for _ in range(ways)] for column in columns}
+    together = SLICE if registers <= 2 else SLICE // 2  # so that the sums stay in registers
+    sums = [{column: kernel.scratch(kernel.lanes) for column in columns} for _ in range(together)]
 
-    def add(way: int, entry: Any) -> None:
-        index = kernel["indices"][entry].to(INT64)
-        row, factor = part + (index & 0xFFFF if short else index) * width, kernel["data"][entry]
-        for column, totals in sums.items():
-            totals[way][0] = totals[way][0] + factor * row[column]
+    def multiply(part: Array, number: Value, skipped: int) -> None:
+        for totals, column in itertools.product(sums, columns):
+            totals[column][0] = 0
+        ends = kernel["indptr"] + number
+        with kernel.loop(ends[0] + skipped, ends[1], SLICE) as entry:
+            for stream in ("indices", "values"):
+                kernel[stream].prefetch(entry + _AHEAD)
+            for k, totals in enumerate(sums):
+                index = kernel["indices"][entry + k].to(INT64) & (2**index_bits - 1)
+                row = part.past_bytes(index * unit)
+                for column, total in totals.items():
+                    total[0] = total[0] + kernel["values"][entry + k] * row[column]
+        for k, totals in enumerate(sums, skipped):
+            row = out + kernel["rows"][number * SLICE + k].to(INT64) * width
+            for column, total in totals.items():
+                row[column] = row[column] + total[0]
 
     with kernel.loop(0, kernel["panels"]) as panel:
-        part, indptr = x + panel * PANEL * width, kernel["indptr"] + panel * kernel["rows"]
-        with kernel.loop(kernel["start"], kernel["stop"]) as row:
-            first, last = indptr[row], indptr[row + 1]
-            for total in itertools.chain(*sums.values()):
-                total[0] = 0
-            with kernel.when(panel > 0):
-                for column, totals in sums.items():
-                    totals[0][0] = out[row * width + column]
-            rest = last - ((last - first) & (ways - 1))
-            with kernel.loop(first, rest, ways) as entry:
-                for stream in ("indices", "data"):  # worth an eighth on a large matrix
-                    kernel[stream].prefetch(entry + _AHEAD)
-                for way in range(ways):
-                    add(way, entry + way)
-            with kernel.loop(rest, last) as entry:
-                add(0, entry)
-            for column, totals in sums.items():
-                out[row * width + column] = sum((total[0] for total in totals[1:]), totals[0][0])
+        firsts = kernel["firsts"] + panel * (kernel["bands"] + 1)
+        with kernel.loop(firsts[kernel["start"]], firsts[kernel["stop"]]) as number:
+            for skipped in range(0, SLICE, together):
+                multiply(x + panel * kernel["panel"] * width, number, skipped)
     return kernel.compile()
 
 
@@ -83,47 +81,37 @@ class _Factor:
     """Each row is summed by one thread in one order, so the thread count changes nothing."""
 
     def __init__(self, matrix: Any) -> None:
-        if getattr(matrix, "format", None) != "csc":
-            matrix = sparse.csr_array(matrix)
-        self.rows, self.short = matrix.shape[0], True
-        if worth_cutting(matrix):
-            self.indptr, self.indices, self.values = stacked_panels(matrix)
-        else:
-            matrix = sparse.csr_array(matrix)
-            self.indptr, self.values = matrix.indptr.astype(np.int64), matrix.data
-            self.short = matrix.shape[1] <= 2**16  # a large product waits on memory
-            self.indices = np.ascontiguousarray(
-                matrix.indices, np.uint16 if self.short else np.int32
-            )
-        self.panels = (len(self.indptr) - 1) // max(self.rows, 1)
-        self.row_ends = np.diff(self.indptr).reshape(self.panels, self.rows).sum(axis=0).cumsum()
-        self.data: dict[np.dtype, np.ndarray] = {}
-
-    def entries(self, dtype: np.dtype) -> np.ndarray:
-        if dtype not in self.data:
-            self.data[dtype] = np.ascontiguousarray(self.values, dtype)
-        return self.data[dtype]
+        self.rows, self.entry_count = matrix.shape[0], matrix.size
+        double = sliced(matrix)
+        single = double._replace(values=double.values.astype(np.float32))
+        self.layouts = {"float64": double, "float32": single}
+        self.band_starts = (double.indptr[double.firsts] - double.indptr[double.firsts[:, :1]]).sum(
+            0
+        )
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        arrays = self.indptr, self.indices, self.entries(x.dtype)
-        rows, width = self.rows, x.shape[1]
+        layout, width = self.layouts[dtype := x.dtype.name], x.shape[1]
+        panels, bands = len(layout.firsts), len(self.band_starts) - 1
         lanes = min(width, block_width(1, x.dtype))
-        out = aligned_empty((rows, width), x.dtype)
+        out = aligned_empty((self.rows, width), x.dtype)
 
         def multiply(limits: Sequence[int]) -> None:
+            out[BAND * limits[0] : BAND * limits[1]] = 0
             for column in range(0, width, _MOST_REGISTERS * lanes):
                 registers = min(_MOST_REGISTERS, (width - column) // lanes)
                 stride = width if width == registers * lanes else 0
-                kernel = _kernel(x.dtype.name, registers, self.short, stride)
-                kernel(*arrays, x[:, column:], out[:, column:], width, self.panels, rows, *limits)
+                kernel = _kernel(dtype, registers, 8 * layout.indices.itemsize, stride)
+                kernel(*layout, x[:, column:], out[:, column:], width, panels, bands, *limits)
 
         threads = thread_count()
-        parts = min(2 * threads, len(self.indices) * width // lanes // _ENTRIES_PER_THREAD)
+        parts = min(2 * threads, self.entry_count * width // lanes // _ENTRIES_PER_THREAD)
         if min(parts, threads) < 2:
-            multiply((0, rows))
+            multiply((0, bands))
         else:
-            cuts = np.searchsorted(self.row_ends, np.arange(parts) * len(self.indices) / parts)
-            list(thread_map(multiply, zip(cuts, [*cuts[1:], rows], strict=True)))
+            shares = np.arange(parts) * self.band_starts[-1] / parts
+            shared_map(
+                multiply, itertools.pairwise([*self.band_starts.searchsorted(shares), bands])
+            )
         return out
 
 
@@ -140,7 +128,7 @@ class Product:
 
     @property
     def entry_count(self) -> int:
-        return sum(len(factor.indices) for factor in self.prepared)
+        return sum(factor.entry_count for factor in self.prepared)
 
     @cached_property
     def T(self) -> Product:
@@ -148,8 +136,7 @@ class Product:
 
     def prepare(self) -> None:
         """Lay out this product and its transpose side by side, which otherwise happens on use."""
-        single = np.dtype(np.float32)
-        list(thread_map(lambda way: [f.entries(single) for f in way.prepared], (self, self.T)))
+        shared_map(lambda way: way.prepared, (self, self.T))
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         check_interrupt()

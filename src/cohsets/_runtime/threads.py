@@ -101,11 +101,12 @@ def thread_map(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T
 
 
 def shared_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-    """As `thread_map`. Within a task, threads that have no task left take a share of the items,
-    so that none waits for the last long task."""
-    if (threads := getattr(_local, "threads", None)) is None:
-        return list(thread_map(function, items))
-    waiting, results, stop = deque(enumerate(items)), dict[int, T](), _local.stop
+    """As `thread_map`, but the caller works too. Within a task, threads that have no task left
+    take a share of the items, so that none waits for the last long task."""
+    if (threads := getattr(_local, "threads", None) or thread_count()) == 1:
+        return list(map(function, items))
+    waiting, results = deque(enumerate(items)), dict[int, T]()
+    stop = getattr(_local, "stop", None) or threading.Event()
 
     def work() -> None:
         with single_thread(stop):
@@ -119,6 +120,9 @@ def shared_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     offers = [pool.submit(copy_context().run, work) for _ in range(helpers)]
     try:
         work()
+    except KeyboardInterrupt:
+        stop.set()
+        raise
     finally:
         taken = [offer for offer in offers if not offer.cancel()]
     for offer in taken:

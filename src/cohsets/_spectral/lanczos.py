@@ -27,30 +27,38 @@ def lanczos_guess(
     width = block.shape[1]
     most = min(_MOST_BLOCKS, len(block) // (2 * width))
     projected = np.zeros((most, width, most, width), np.float32)  # its lower triangle
-    basis, link, unit = [block], np.zeros((width, width), np.float32), 0.0
+    basis = aligned_empty((most, *block.shape), np.float32)  # in one piece it gets large pages
+    basis[0], link, unit, largest = block, np.zeros((width, width), np.float32), 0.0, 0.0
     for step in range(most):
-        rest = operator.T @ (operator @ basis[-1])
+        rest = operator.T @ (operator @ basis[step])
         unit = unit or float(np.abs(rest).max()) or 1.0  # so that squares fit float32
         rest /= unit
         if step:
-            rest -= basis[-2] @ link.T
+            rest = _less(rest, basis[step - 1], link.T)
             projected[step, :, step - 1] = link
-        projected[step, :, step] = diagonal = basis[-1].T @ rest
-        rest -= basis[-1] @ diagonal
+        projected[step, :, step] = diagonal = basis[step].T @ rest
+        rest = _less(rest, basis[step], diagonal)
+        largest = max(largest, np.abs(projected[step]).max())
         gram = (rest.T @ rest).astype(float)
-        ended = not np.linalg.eigvalsh(gram)[0] > (_EXHAUSTED * np.abs(projected).max()) ** 2
+        ended = not np.linalg.eigvalsh(gram)[0] > (_EXHAUSTED * largest) ** 2
         if not ended:
             link = np.linalg.cholesky(gram).T.astype(np.float32)
         ended = ended or step + 1 == most
         if ended or (step + 1) % _CHECK_EVERY == 0:
-            size, kept = len(basis) * width, min(len(basis), _CLEARED) * width
+            size, kept = (step + 1) * width, min(step + 1, _CLEARED) * width
             matrix = projected[: step + 1, :, : step + 1].reshape(size, size)
             squares, vectors = linalg.eigh(matrix, subset_by_index=(size - kept, size - 1))
             residuals = np.linalg.norm(link @ vectors[-width:, -count:], axis=0)
             good = residuals <= tolerance * np.sqrt(squares[-1] * squares[-count:].clip(0))
             if ended or good.all() or residuals.min() < _CONVERGED * squares[-1]:
                 break
-        following = aligned_empty(block.shape, np.float32)
-        basis.append(np.matmul(rest, np.linalg.inv(link), out=following))
-    guess = sum(map(np.matmul, basis, np.split(vectors[:, -width:], len(basis))))
-    return np.asarray(guess), float(squares[0]) * unit
+        np.matmul(rest, np.linalg.inv(link), out=basis[step + 1])
+    guess = np.zeros_like(block)
+    for each, weights in zip(basis, np.split(vectors[:, -width:], step + 1), strict=False):
+        guess = _less(guess, each, -weights)
+    return guess, float(squares[0]) * unit
+
+
+def _less(block: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`block - basis @ weights`, in one pass and in the place of `block`."""
+    return np.asarray(linalg.blas.sgemm(-1, weights.T, basis.T, 1, block.T, overwrite_c=True).T)
