@@ -4,6 +4,7 @@ from scipy import ndimage
 
 from cohsets._dynamics.data import VelocityField
 from cohsets._dynamics.splines import _SPARE, SplineGrid
+from cohsets._dynamics.valid_nodes import ValidNodes
 
 
 def spline_grid(shape, periodic):
@@ -28,7 +29,8 @@ def test_coefficients_are_those_of_scipy(periodic):
 def test_land_takes_the_velocity_of_the_nearest_water():
     land = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(60, 45)), 4) > 0
     places = np.indices(land.shape)
-    sources = spline_grid(land.shape, (False, False))._filled(np.where(land, np.nan, places))
+    velocity = np.where(land, np.nan, places)
+    sources = ValidNodes(spline_grid(land.shape, (False, False)), velocity).filled(velocity)
     distance = ndimage.distance_transform_edt(land)
     assert np.isfinite(sources).all() and distance.max() > 5
     assert np.hypot(*(sources - places))[distance < 16] == pytest.approx(distance[distance < 16])

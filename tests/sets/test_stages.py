@@ -64,13 +64,13 @@ def test_a_small_ball_grows_to_the_same_set_when_a_constant_moves(
 def test_a_certificate_has_fresh_points_and_a_circle_for_a_core(candidate):
     certificate = Certifier(MAPS, 0, 0, np.zeros(0)).certify(candidate, candidate.best)
     assert certificate.retained[:, candidate.best] == pytest.approx(
-        candidate.coherence[:, candidate.best], abs=0.025
+        candidate.sets.coherence[:, candidate.best], abs=0.025
     )
     radii = np.hypot(*(certificate.core_ring(0, 4) - [[1.8], [1.6]]))
     assert radii == pytest.approx(candidate.radius(candidate.best), rel=0.06)
     assert certificate.core(0.6 * certificate.core_areas[0, 0]) == 2
     (copy,) = unpacked(packed([candidate]), FLOW.domain)
-    assert np.array_equal(copy.candidate.levels, candidate.levels)
+    assert np.array_equal(copy.candidate.sets.levels, candidate.sets.levels)
 
 
 def test_selection_drops_a_copy_and_shrinks_a_neighbour(candidate):
@@ -80,7 +80,8 @@ def test_selection_drops_a_copy_and_shrinks_a_neighbour(candidate):
         patch = dataclasses.replace(
             candidate.patch, centres=np.add(candidate.patch.centres, [distance, 0])
         )
-        return dataclasses.replace(candidate, patch=patch, score=0.9 * candidate.score)
+        sets = candidate.sets._replace(score=0.9 * candidate.sets.score)
+        return dataclasses.replace(candidate, patch=patch, sets=sets)
 
     first, second = select([rival(0.05), rival(1.4 * radius), candidate], Criteria())
     assert (first.index, first.level, second.index) == (2, candidate.best, 1)

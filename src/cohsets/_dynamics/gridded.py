@@ -14,8 +14,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from cohsets._dynamics.base import Dynamics, Mover
 from cohsets._dynamics.coverage import absence
@@ -29,6 +27,7 @@ from cohsets._dynamics.reversal import reversed_field
 from cohsets._dynamics.runge_kutta import Schedule
 from cohsets._dynamics.splines import SplineGrid
 from cohsets._dynamics.time_weights import GAP, gap_ratios
+from cohsets._dynamics.valid_nodes import ValidNodes
 from cohsets._errors import CohsetsError, warn
 from cohsets._geometry.domain import Bounds
 from cohsets._runtime.memory import require_memory
@@ -44,21 +43,14 @@ _DESCRIBED_FRAMES = 5
 @dataclass(eq=False)
 class _Frame:
     velocity: np.ndarray
-    valid: np.ndarray
+    valid: ValidNodes
     splines: dict[Any, np.ndarray]
     """Coefficients, by precision and by the frames that filled this one's gaps."""
-    valid_cells: np.ndarray | None = None
     longest_step: float | None = None
-    shore: KDTree | None = None
-    """Of the nodes without velocity that are beside one with it."""
 
     @cached_property
     def digest(self) -> bytes:
         return hashlib.sha256(self.velocity.data).digest()
-
-    @cached_property
-    def filled(self) -> bool:
-        return bool(self.valid.any())
 
 
 class GriddedFlow(Dynamics):
@@ -126,7 +118,7 @@ class GriddedFlow(Dynamics):
     def within(self, bounds: Bounds, start: float, end: float) -> GriddedFlow:
         first = int(np.searchsorted(self.field.times, start, "right")) - 1
         near = self._part(bounds, 0, held=False)
-        if near is self or not near.frame(first).filled:  # land, or a missing time
+        if near is self or not near.frame(first).valid.any:  # land, or a missing time
             return self
         reach = near.drift(start, end)
         return self._part(bounds, reach, held=False) if reach else near
@@ -155,13 +147,13 @@ class GriddedFlow(Dynamics):
     def drift(self, start: float, end: float) -> float:
         """How far a set may drift, in the last axis's units; 0 if less than the least reach."""
         frame, domain = self._nearest(start), self.domain
-        squares = (frame.velocity.astype(float) ** 2).sum(axis=0)[frame.valid]
-        reach = _DRIFT * math.sqrt(squares.mean()) * (end - start) if frame.filled else 0.0
+        squares = (frame.velocity.astype(float) ** 2).sum(axis=0)[frame.valid.mask]
+        reach = _DRIFT * math.sqrt(squares.mean()) * (end - start) if frame.valid.any else 0.0
         reach /= 1000 * domain.unit if domain.spherical else 1
         return reach if reach > _LEAST_REACH * self.resolution(domain.bounds) else 0.0
 
     def absence(self, points: np.ndarray, time: float) -> np.ndarray:
-        return absence(self.field, points, self._nearest(time).valid)
+        return absence(self.field, points, self._nearest(time).valid.mask)
 
     def frame(self, index: int) -> _Frame:
         """Frames stay in memory only as far back as the longest window that was asked for."""
@@ -170,14 +162,19 @@ class GriddedFlow(Dynamics):
             if frame is None:
                 began, velocity = perf_counter(), np.ascontiguousarray(self.field.read(index))
                 self._reading_seconds.append(perf_counter() - began)
-                frame = _Frame(velocity, np.isfinite(velocity).all(axis=0), {})
+                frame = _Frame(velocity, self._valid_nodes(velocity), {})
             self._frames[index] = frame
             while len(self._frames) > self._most_frames:
                 del self._frames[next(iter(self._frames))]
             return frame
 
+    def _valid_nodes(self, velocity: np.ndarray) -> ValidNodes:
+        own = ValidNodes(self._splines, velocity)
+        latest = next((frame.valid for frame in reversed(self._frames.values())), own)
+        return latest if np.array_equal(latest.mask, own.mask) else own
+
     def _with_data(self, indices: range, count: int) -> list[int]:
-        found = (index for index in indices if self.frame(index).filled)
+        found = (index for index in indices if self.frame(index).valid.any)
         return [index for _, index in zip(range(count), found, strict=False)]
 
     def bytes_held(self, start: float, end: float) -> float:
@@ -250,7 +247,7 @@ class GriddedFlow(Dynamics):
     def _nearest_index(self, time: float) -> int:
         """Of the frames that have data. As a rule no other is read."""
         apart = np.abs(self.field.times - time)
-        if self.frame(nearest := int(apart.argmin())).filled:
+        if self.frame(nearest := int(apart.argmin())).valid.any:
             return nearest
         return min(self.frames_for(time, time), key=apart.__getitem__)
 
@@ -260,32 +257,25 @@ class GriddedFlow(Dynamics):
     def longest_step(self, time: float) -> float:
         """Land is looked for at every stage, so stages must not be far enough apart to jump it."""
         frame = self._nearest(time)
-        if frame.valid.all() or not frame.filled:
+        if frame.valid.all or not frame.valid.any:
             return math.inf
         if frame.longest_step is None:
             cell = self.spacing
             if self.domain.spherical:
                 cell = np.full(2, 1000 * self.domain.meridian_km(cell[1]))
             rates = np.max([np.abs(v) / c for v, c in zip(frame.velocity, cell, strict=True)], 0)
-            fast = np.quantile(rates[frame.valid], 0.99)
+            fast = np.quantile(rates[frame.valid.mask], 0.99)
             frame.longest_step = float(_CELLS_PER_STEP / fast) if fast else math.inf
         return frame.longest_step
 
     def clearance(self, points: np.ndarray, time: float) -> np.ndarray:
-        frame, domain = self._nearest(time), self.domain
-        if frame.shore is None:
-            shore = np.nonzero(ndimage.binary_dilation(frame.valid) & ~frame.valid)
-            nodes = np.transpose([axis[k] for axis, k in zip(self.field.axes, shore, strict=True)])
-            frame.shore = KDTree(domain.embed(nodes))
-        return np.asarray(frame.shore.query(domain.embed(points))[0])
+        return np.asarray(self._nearest(time).valid.shore.query(self.domain.embed(points))[0])
 
     def snapshot(self, time: float) -> tuple[Sequence[np.ndarray], np.ndarray]:
         return self.field.axes, self._nearest(time).velocity
 
     def defined(self, points: np.ndarray, time: float) -> np.ndarray:
-        splines, frame = self._splines, self._nearest(time)
-        if (valid := frame.valid_cells) is None:
-            valid = frame.valid_cells = splines.valid_cells(frame.valid)
+        splines, valid = self._splines, self._nearest(time).valid.cells
         position, cells = splines.to_cells(points.T), splines.cells[:, None]
         inside = ((position >= 0) & (position <= cells)).all(axis=0)
         return inside & valid[tuple(position.clip(0, cells - 1).astype(int))]
@@ -296,13 +286,14 @@ class GriddedFlow(Dynamics):
         """A gap that moves is filled from nearby times: the time weights reach into it."""
         frame = frames[k]
         beside = [j for j in (k - 1, k + 1, k - 2, k + 2) if 0 <= j < len(frames)]
-        donors = {indices[j]: frames[j] for j in beside if (frames[j].valid > frame.valid).any()}
+        donors = {indices[j]: frames[j] for j in beside if frames[j].valid.exceeds(frame.valid)}
         key = (dtype, *donors)
         if (found := frame.splines.get(key)) is None:
             velocity = frame.velocity
             for donor in donors.values():
                 velocity = np.where(np.isfinite(velocity).all(axis=0), velocity, donor.velocity)
-            found = self._splines.coefficients(velocity, dtype)
+            valid = ValidNodes(self._splines, velocity) if donors else frame.valid
+            found = self._splines.coefficients(valid.filled(velocity), dtype)
             frame.splines = {key: found}
         return found
 
@@ -315,13 +306,7 @@ class GriddedFlow(Dynamics):
         self._report_gaps(frame_times, start, end)
         coefficients = functools.partial(self._coefficients, indices, frames, dtype=dtype)
         fields = list(thread_map(coefficients, range(len(frames))))
-        masks: list[np.ndarray] = []
-        previous = None
-        for earlier, later in itertools.pairwise(frames):
-            valid = earlier.valid & later.valid
-            same = previous is not None and np.array_equal(valid, previous)
-            masks.append(masks[-1] if same else self._splines.kernel_mask(valid))
-            previous = valid
+        masks = [a.valid.kernel_mask(b.valid) for a, b in itertools.pairwise(frames)]
         kept = self._latest if self._keeps_all else {}
         prepared = SplineFrames(frame_times, fields, masks)
         self._latest = kept | {(start, end, dtype): prepared}

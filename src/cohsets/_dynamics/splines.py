@@ -14,7 +14,6 @@ from cohsets._geometry.domain import EARTH_RADIUS_KM, Domain
 
 MARGIN = 10  # nodes over which the spline filter's end effects fade, by a factor of 3.7 each
 _POLE = math.sqrt(3) - 2  # of that filter
-_FILLED = 16  # nodes inland, beyond which no value reaches the sea even in float32
 _POLAR_LATITUDE = 80
 _SPARE = 64  # numbers after a frame, into which the kernel's last vector may reach
 
@@ -81,7 +80,8 @@ class SplineGrid:
         return np.pad(self.valid_cells(valid_nodes), (0, 3)).T.astype(np.uint8, order="C")
 
     def coefficients(self, velocity: np.ndarray, dtype: str) -> np.ndarray:
-        values = self._rates(self._filled(velocity))
+        """Of velocity that is known at every node."""
+        values = self._rates(velocity)
         if any(self.closed):
             values = self._over_poles(values)
         for axis, wraps in enumerate(self.periodic, 1):  # each goes in front, so that x ends last
@@ -94,20 +94,6 @@ class SplineGrid:
         for k, component in enumerate(values):
             nodes[..., k] = component
         return frame
-
-    def _filled(self, velocity: np.ndarray) -> np.ndarray:
-        """Land takes the nearest water's velocity: zeros would ring far into the sea."""
-        missing = ~np.isfinite(velocity).all(axis=0)
-        if not missing.any():
-            return velocity
-        if missing.all():
-            return np.zeros_like(velocity)
-        squares = np.where(missing, _FILLED**2, 0).astype(np.int32)
-        sources = np.where(missing.ravel(), missing.argmin(), np.arange(missing.size))
-        for axis, count in enumerate(missing.shape):
-            shape = math.prod(missing.shape[:axis]), count, -1
-            squares, sources = _nearest_along(squares.reshape(shape), sources.reshape(shape))
-        return velocity.reshape(len(velocity), -1).take(sources.reshape(missing.shape), axis=1)
 
     def _rates(self, velocity: np.ndarray) -> np.ndarray:
         """Rate of change of the kernel's state."""
@@ -145,25 +131,6 @@ class SplineGrid:
                 added = np.concatenate([near, far[..., ::-1]], axis=-1) @ weights.T
                 values = np.concatenate([values, added], axis=-1)[..., ::sign]
         return values
-
-
-@jit
-def _nearest_along(squares: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One pass of a distance transform, along the middle of three axes: for each node the squared
-    distance to the nearest that has data, and which that is. Only nodes without data cost time."""
-    nearer, found = squares.copy(), sources.copy()
-    layers, count, width = squares.shape
-    for layer in range(layers):
-        for row in range(count):
-            for i in range(width):
-                best, k = squares[layer, row, i], 1
-                while k * k < best:
-                    for other in (row - k, row + k):
-                        if 0 <= other < count and squares[layer, other, i] + k * k < best:
-                            best = nearer[layer, row, i] = squares[layer, other, i] + k * k
-                            found[layer, row, i] = sources[layer, other, i]
-                    k += 1
-    return nearer, found
 
 
 @jit

@@ -12,36 +12,22 @@ from cohsets._geometry.chart import arctan2, project, unproject
 from cohsets._geometry.patch import BoxLattice, Patch, box_offsets, boxes_at, extent_of
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.criteria import STANDARD, Criteria
+from cohsets._sets.levels import LevelSets
 from cohsets._sets.propose import Proposal
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Level `k` is a family of sets, one at each time of the window, and holds level `k - 1`."""
-
     patch: Patch
     functions: np.ndarray
     """By time and box."""
-    levels: np.ndarray
-    """By time and box, the first level that includes it."""
-    measure: np.ndarray
-    """By time and level, as are the next three."""
-    compactness: np.ndarray
-    coherence: np.ndarray
-    """The share of the set at the first reported time that is in the set at this time."""
-    purity: np.ndarray
-    figures: np.ndarray
-    """By criterion and level."""
-    score: np.ndarray
-    """By level: mean coherence after diffusion, times factors for compactness and contrast."""
-    exposure: np.ndarray
-    """By level: the share of the fluid beside the set that leaves the data."""
+    sets: LevelSets
     step: np.ndarray
     """The integrator's step that it needs."""
 
     @cached_property
     def _standard(self) -> tuple[int, float]:
-        return STANDARD.threshold(self.score, self.figures)
+        return STANDARD.threshold(self.sets.score, self.sets.figures)
 
     @property
     def best(self) -> int:
@@ -60,40 +46,42 @@ class Candidate:
         return len(self.functions) == 1
 
     def merits(self, criteria: Criteria) -> np.ndarray:
-        return np.asarray(self.score * criteria.attainment(self.figures))
+        return np.asarray(self.sets.score * criteria.attainment(self.sets.figures))
 
     def threshold(self, criteria: Criteria) -> int:
         """The best level that meets the criteria, or if none does the nearest."""
-        return criteria.threshold(self.score, self.figures)[0]
+        return criteria.threshold(self.sets.score, self.sets.figures)[0]
 
     def attainment(self, criteria: Criteria, level: int) -> float:
-        return float(criteria.attainment(self.figures)[level])
+        return float(criteria.attainment(self.sets.figures)[level])
 
     def radius(self, level: int, time: int = 0) -> float:
-        return float(self.patch.domain.ball_radius(self.measure.item(time, level)))
+        return float(self.patch.domain.ball_radius(self.sets.measure.item(time, level)))
 
     def level_of(self, radius: float) -> int:
         """The level that is nearest to this size at the first time."""
-        return int(np.abs(self.patch.domain.ball_radius(self.measure[0]) - radius).argmin())
+        return int(np.abs(self.patch.domain.ball_radius(self.sets.measure[0]) - radius).argmin())
 
     def extent(self, time: int) -> float:
         """From the patch's centre to the furthest part of the largest set."""
-        return _extent(self.levels[time], len(self.score), self.patch.lattice)
+        return _extent(self.sets.levels[time], len(self.sets.score), self.patch.lattice)
 
     def centre(self, level: int, time: int = 0) -> np.ndarray:
-        return placed(self.levels[time], level, self.patch.lattice, self.patch.centres[time])[1]
+        return placed(self.sets.levels[time], level, self.patch.lattice, self.patch.centres[time])[
+            1
+        ]
 
     def levels_at(self, points: np.ndarray, time: int) -> np.ndarray:
         """The first level that holds each of these points (axes, count)."""
         centres, points = self.patch.centres[time : time + 1], np.ascontiguousarray(points, float)
         return _levels_at(
-            self.levels[time], len(self.score), points[None], centres, self.patch.lattice
+            self.sets.levels[time], len(self.sets.score), points[None], centres, self.patch.lattice
         )
 
     def as_proposal(self, level: int, time: int = 0) -> Proposal:
         patch = self.patch
         points, centre, reach, _ = placed(
-            self.levels[time], level, patch.lattice, patch.centres[time]
+            self.sets.levels[time], level, patch.lattice, patch.centres[time]
         )
         return Proposal(points, reach, self.radius(level, time), centre)
 

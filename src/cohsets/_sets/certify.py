@@ -59,15 +59,19 @@ class Certifier:
     def certify(self, candidate: Candidate, level: int, nested: bool = True) -> Certificate:
         """If `nested`, it also has cores for lower levels."""
         patch, step, times = candidate.patch, float(candidate.step), self.maps.times
-        fresh, count, lattice = self.maps.at(step, fresh=True), len(candidate.score), patch.lattice
-        boxes = np.flatnonzero(candidate.levels[0] < count)
+        fresh, count, lattice = (
+            self.maps.at(step, fresh=True),
+            len(candidate.sets.score),
+            patch.lattice,
+        )
+        boxes = np.flatnonzero(candidate.sets.levels[0] < count)
         within, picks = _random(patch.domain.ndim, self.seed)
         offsets = box_offsets(lattice, boxes[(picks * len(boxes)).astype(int)])
         offsets += within * lattice.sides[:, None]
         paths = fresh(from_offsets(patch.domain, offsets, patch.centres[0]))
         curves = self._cores(candidate, level, step, _SMALLER_CORES * nested)
         return Certificate(
-            shares_kept(candidate.levels, patch.boxes(paths), self.origin, count)[0],
+            shares_kept(candidate.sets.levels, patch.boxes(paths), self.origin, count)[0],
             control(
                 patch.domain, fresh, candidate.centre(level), candidate.radius(level), self.seed + 1
             ),

@@ -45,14 +45,14 @@ def select_continuing(
     is where a set `may_start`. They compete on equal terms, so a set that holds two better ones
     parts into them.
     """
-    attained = [criteria.attainment(candidate.figures) for candidate in candidates]
+    attained = [criteria.attainment(candidate.sets.figures) for candidate in candidates]
     merits = [candidate.merits(criteria) for candidate in candidates]
     passing = [a >= 1 for a in attained]
     fresh = {c.index: c.level for c in without_overlaps(candidates, merits, passing, time, False)}
 
     kin = []
     for j, k, share in overlaps(clouds, candidates, time):
-        growth = candidates[k].measure[time] / sizes[j]
+        growth = candidates[k].sets.measure[time] / sizes[j]
         kin.append(_Kinship(j, k, share, growth, np.minimum(share, share / growth)))
     heirs, linked, shortfall = _heirs(kin, fresh), constants.LINKED, constants.NARROW_MISS
     lasting = {

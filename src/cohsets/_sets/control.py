@@ -38,9 +38,8 @@ def cap_contrast(candidate: Candidate, flow_map: FlowMap) -> Candidate:
     """
     centre, radius = candidate.centre(candidate.best), candidate.radius(candidate.best)
     theirs = control(candidate.patch.domain, flow_map, centre, radius, seed=0)
-    return dataclasses.replace(
-        candidate, figures=_capped(candidate.figures, candidate.coherence, theirs)
-    )
+    figures = _capped(candidate.sets.figures, candidate.sets.coherence, theirs)
+    return dataclasses.replace(candidate, sets=candidate.sets._replace(figures=figures))
 
 
 @brief

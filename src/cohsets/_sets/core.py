@@ -50,11 +50,11 @@ def level_curves(
     of its offsets x + iy."""
     patch, radius = candidate.patch, candidate.radius(level)
     # Shear draws out a curve's every error, so a strongly sheared set needs a finer mesh.
-    sheared = min(candidate.figures[2, level], constants.MOST_BOXES_PER_RADIUS)
+    sheared = min(candidate.sets.figures[2, level], constants.MOST_BOXES_PER_RADIUS)
     elements = max(constants.MESH_PER_RADIUS, sheared)
     side = radius / elements
     margin = constants.MARGIN * radius + side
-    given = candidate.levels[0], level, patch.lattice, patch.centres, side, margin
+    given = candidate.sets.levels[0], level, patch.lattice, patch.centres, side, margin
     function = flow_map.lend(_eigenfunction, *given, 0.5 + _NUDGE * STENCIL, constants.MOST_STRAIN)
     lines, ranked = contours(function), np.sort(function, axis=None)
     corner = complex(1 - function.shape[0], 1 - function.shape[1]) / 2
@@ -125,7 +125,10 @@ def cores(
 
     They are carried by `often`, which has times enough to see a curve at its worst.
     """
-    measure, wanted = candidate.measure[0], _VERTICES_PER_CONTRAST * candidate.figures[2, level]
+    measure, wanted = (
+        candidate.sets.measure[0],
+        _VERTICES_PER_CONTRAST * candidate.sets.figures[2, level],
+    )
     vertices = int(min(max(wanted, _VERTICES), _MOST_VERTICES / 2))
     most, area, turns = measure[level], measure[level], np.arange(vertices) / vertices
 

@@ -37,16 +37,27 @@ class Thresholding(NamedTuple):
 
 
 class LevelSets(NamedTuple):
-    """The fields of a `Candidate` that describe its levels."""
+    """Level `k` is a family of sets, one at each time of the window, and holds level `k - 1`."""
 
     levels: np.ndarray
+    """By time and box, the first level that includes it."""
     measure: np.ndarray
+    """By time and level, as are the next three."""
     compactness: np.ndarray
     coherence: np.ndarray
+    """The share of the set at the first reported time that is in the set at this time."""
     purity: np.ndarray
     figures: np.ndarray
+    """By criterion and level."""
     score: np.ndarray
+    """By level: mean coherence after diffusion, times factors for compactness and contrast."""
     exposure: np.ndarray
+    """By level: the share of the fluid beside the set that leaves the data."""
+
+    def at(self, time: int) -> LevelSets:
+        """With this time alone, copied so that the others can be freed."""
+        by_time = ("levels", "measure", "compactness", "coherence", "purity")
+        return self._replace(**{n: getattr(self, n)[time : time + 1].copy() for n in by_time})
 
 
 @inlined

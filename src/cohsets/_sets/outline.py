@@ -33,7 +33,7 @@ class Drawing(NamedTuple):
 
 def drawn(grid: Grid, candidate: Candidate, level: int, times: Sequence[int]) -> Iterator[Drawing]:
     patch, domain = candidate.patch, grid.domain
-    sets = candidate.functions, candidate.levels, level, np.array(times, np.int64)
+    sets = candidate.functions, candidate.sets.levels, level, np.array(times, np.int64)
     boxes = domain.lower, grid.box_size, np.array(grid.shape), np.array(domain.periodic)
     raster = *boxes, domain.periods, float(domain.unit)
     found = _rasterised(*sets, patch.centres, patch.lattice, raster)

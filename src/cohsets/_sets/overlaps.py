@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from cohsets._geometry.domain import Domain
 from cohsets._sets.candidate import Candidate
@@ -27,17 +28,34 @@ def clouds_near(domain: Domain, clouds: Sequence[np.ndarray], balls: np.ndarray)
     return [sorted(set(owners[near].tolist())) for near in found]
 
 
+def balls_around(candidates: Sequence[Candidate], time: int) -> np.ndarray:
+    """For each a centre, and then a radius, that hold its largest set."""
+    return np.array([[*c.patch.centres[time].tolist(), c.extent(time)] for c in candidates])
+
+
+def touching(domain: Domain, balls: np.ndarray) -> sparse.csr_array:
+    """Whether each two of these balls touch."""
+    from scipy.spatial import KDTree
+
+    places, radii, count = domain.embed(balls[:, :-1]), balls[:, -1], len(balls)
+    lists = KDTree(places).query_ball_point(places, 2 * radii)  # the larger sees the smaller
+    one, other = np.repeat(np.arange(count), list(map(len, lists))), np.concatenate(lists)
+    touch = np.linalg.norm(places[one] - places[other], axis=1) < radii[one] + radii[other]
+    graph = sparse.csr_array((touch[touch], (one[touch], other[touch])), (count, count))
+    return graph + graph.T
+
+
 def overlaps(
     clouds: Sequence[np.ndarray], candidates: Sequence[Candidate], time: int
 ) -> Iterator[tuple[int, int, np.ndarray]]:
     """A cloud (axes, points), a candidate near it, and by level the share of the cloud inside."""
     if not (len(clouds) and len(candidates)):
         return
-    balls = np.array([[*c.patch.centres[time].tolist(), c.extent(time)] for c in candidates])
+    balls = balls_around(candidates, time)
     for k, near in enumerate(clouds_near(candidates[0].patch.domain, clouds, balls)):
         if near:
             points = np.concatenate([clouds[j] for j in near], axis=1, dtype=float)
-            levels, count = candidates[k].levels_at(points, time), len(candidates[k].score)
+            levels, count = candidates[k].levels_at(points, time), len(candidates[k].sets.score)
             end = 0
             for j in near:
                 own = levels[end : (end := end + clouds[j].shape[1])]

@@ -15,7 +15,7 @@ from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.control import cap_contrast
 from cohsets._sets.criteria import STANDARD, Criteria
-from cohsets._sets.levels import LevelSets, Thresholding
+from cohsets._sets.levels import Thresholding
 from cohsets._sets.propose import Proposal
 from cohsets._sets.settle import Round, Seeding, settled
 from cohsets._sets.stepping import FlowMaps
@@ -91,9 +91,8 @@ class Resolver:
 
     def _sketch(self, found: Round, step: float) -> Candidate:
         lattice, centres, functions, sets = found
-        first = LevelSets._make([*(by_time[:1].copy() for by_time in sets[:5]), *sets[5:]])
         patch = Patch(self.maps.dynamics.domain, centres[:1], lattice)
-        return Candidate(patch, functions[:1].copy(), *first, np.array(step))
+        return Candidate(patch, functions[:1].copy(), sets.at(0), np.array(step))
 
     def refine(self, sketch: Candidate, criteria: Criteria = STANDARD) -> Candidate | None:
         """The same set, settled on fine boxes."""
@@ -108,7 +107,7 @@ class Resolver:
             return None
         lattice, centres, functions, sets = found
         patch = Patch(self.maps.dynamics.domain, centres, lattice)
-        return cap_contrast(Candidate(patch, functions, *sets, np.array(step)), flow_map)
+        return cap_contrast(Candidate(patch, functions, sets, np.array(step)), flow_map)
 
     @cached_property
     def _fine(self) -> Seeding:

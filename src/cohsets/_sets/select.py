@@ -11,6 +11,7 @@ from cohsets._compile.scalar import brief
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import Criteria
+from cohsets._sets.overlaps import balls_around, touching
 from cohsets._sets.sweep import best_level
 
 SHOWN = 6
@@ -28,7 +29,7 @@ class Choice:
 def select(candidates: Sequence[Candidate], criteria: Criteria, time: int = 0) -> list[Choice]:
     """Those that meet the criteria, best first, and then the others. No two overlap."""
     merits = [candidate.merits(criteria) for candidate in candidates]
-    passing = [criteria.attainment(candidate.figures) >= 1 for candidate in candidates]
+    passing = [criteria.attainment(candidate.sets.figures) >= 1 for candidate in candidates]
     return without_overlaps(candidates, merits, passing, time)
 
 
@@ -58,7 +59,10 @@ def without_overlaps(
     `merits` and `passing` are by candidate and level. Sets are compared at one time, since what
     is apart then stays apart.
     """
-    neighbours, chosen = near_pairs(candidates, time), dict[int, Choice]()
+    if not candidates:
+        return []
+    graph = touching(candidates[0].patch.domain, balls_around(candidates, time))
+    neighbours, chosen = graph.tolil().rows, dict[int, Choice]()
     for passes in (True, False) if failures else (True,):
         allowed = [levels if passes else ~levels for levels in passing]
         best = {k: merits[k][own].max() for k, own in enumerate(allowed) if own.any()}
@@ -74,33 +78,17 @@ def without_overlaps(
     return sorted(chosen.values(), key=lambda c: (not c.passes, -merits[c.index][c.level]))
 
 
-def near_pairs(candidates: Sequence[Candidate], time: int) -> list[set[int]]:
-    """For each, the others whose largest sets may touch its own."""
-    from scipy.spatial import KDTree
-
-    near: list[set[int]] = [set() for _ in candidates]
-    if len(candidates) > 1:
-        places = candidates[0].patch.domain.embed(
-            np.array([c.patch.centres[time] for c in candidates])
-        )
-        reach = np.array([candidate.extent(time) for candidate in candidates])
-        for k, others in enumerate(KDTree(places).query_ball_point(places, 2 * reach)):
-            touch = np.linalg.norm(places[others] - places[k], axis=1) < reach[others] + reach[k]
-            for j in np.compress(touch, others).tolist():
-                near[k].add(j)
-                near[j].add(k)
-    return near
-
-
 def _clear(candidate: Candidate, rivals: list[tuple[Candidate, int]], time: int) -> np.ndarray:
     """By level, whether the set shares little enough with each rival."""
-    count = len(candidate.score)
+    count = len(candidate.sets.score)
     clear = np.ones(count, bool)
     if rivals:
-        points, sizes = candidate.as_proposal(count - 1, time).points, candidate.measure[time]
-        own = candidate.levels[time], sizes, candidate.patch.box_measure, constants.OVERLAP
+        points, sizes = candidate.as_proposal(count - 1, time).points, candidate.sets.measure[time]
+        own = candidate.sets.levels[time], sizes, candidate.patch.box_measure, constants.OVERLAP
         for rival, level in rivals:
-            _share(clear, *own, rival.levels_at(points, time), level, rival.measure[time, level])
+            _share(
+                clear, *own, rival.levels_at(points, time), level, rival.sets.measure[time, level]
+            )
     return clear
 
 

@@ -50,17 +50,19 @@ def doubts_of(
     stricter = Criteria(*np.divide(list(vars(criteria).values()), _MARGINAL).tolist())
     passes, domain = candidate.attainment(criteria, level) >= 1, plan.region.domain
     # Of an inner set, since one that leaks grows too, to take in as much fluid as it has lost.
-    growth = candidate.measure[-1, level // 2] / candidate.measure[0, level // 2]
+    growth = candidate.sets.measure[-1, level // 2] / candidate.sets.measure[0, level // 2]
     spot = [(x, x) for x in candidate.patch.centres[0].tolist()]
     cell = plan.dynamics.resolution(domain.grown(spot, candidate.radius(level) / domain.unit))
     signs = {
         "forced": not passes and not plan.tracking,
-        "marginal": stricter.attainment(candidate.figures).max() < 1 if passes else plan.tracking,
+        "marginal": stricter.attainment(candidate.sets.figures).max() < 1
+        if passes
+        else plan.tracking,
         "unconfirmed": not certificate.retained[-1, level]
-        > candidate.coherence[-1, level] - _OVERFITTED,
+        > candidate.sets.coherence[-1, level] - _OVERFITTED,
         "unstirred": certificate.control[-1] > _UNSTIRRED,
         "small": candidate.radius(level) < cell * domain.unit < np.inf,
-        "edge": candidate.exposure[level] > _EXPOSED,
+        "edge": candidate.sets.exposure[level] > _EXPOSED,
         "converging": passes and growth < 1 / _COMPRESSED,
         "diverging": passes and growth > _COMPRESSED,
     }

@@ -57,7 +57,7 @@ class ReportTask(Task):
                 outer = level if window.rolling else candidate.best
                 certificate = certifier.certify(candidate, outer, self.lasting or level < outer)
             kept = certificate
-            if len(kept.core_ends) and kept.core(candidate.measure[0, level]) is None:
+            if len(kept.core_ends) and kept.core(candidate.sets.measure[0, level]) is None:
                 certificate = stages.certifier.certify(candidate, level, False)  # it shrank a lot
             doubts = doubts_of(plan, self.criteria, candidate, certificate, level)
             whole = {
@@ -68,7 +68,7 @@ class ReportTask(Task):
             sections = list(sections_of(plan, candidate, certificate, level, times, *given))
             record = {
                 "merit": candidate.merits(self.criteria)[level],
-                "curve": [candidate.measure[0], candidate.figures[0]],
+                "curve": [candidate.sets.measure[0], candidate.sets.figures[0]],
             }
             if window.rolling:
                 record |= _handed_on(plan, window, candidate, certificate, level)
@@ -115,7 +115,7 @@ def _handed_on(
         candidate.levels_at(points.astype(float), index) <= level
         for points, index in zip(tracers, indices, strict=False)
     ]
-    own = {"score": candidate.score[level], "sizes": candidate.measure[indices, level]}
+    own = {"score": candidate.sets.score[level], "sizes": candidate.sets.measure[indices, level]}
     proposal = candidate.as_proposal(level, handover)
     shape = {field.name: getattr(proposal, field.name) for field in dataclasses.fields(proposal)}
     return own | shape | {"tracers": tracers, "inside": inside}

@@ -44,15 +44,15 @@ def sections_of(
 ) -> Iterator[Section]:
     """`given` has figures that take the place of the window's own."""
     domain, drawings = plan.region.domain, drawn(plan.grid, candidate, level, times)
-    curve = certificate.core(candidate.measure[0, level]) if certificate else None
+    curve = certificate.core(candidate.sets.measure[0, level]) if certificate else None
     for time, (rings, area, boxes) in zip(times, drawings, strict=True):
         core = None
         figures = {
-            "area": area or candidate.measure[time, level],
-            "compactness": candidate.compactness[time, level],
-            "coherence": candidate.coherence[time, level],
-            "purity": candidate.purity[time, level],
-            "contrast": candidate.figures[2, level],
+            "area": area or candidate.sets.measure[time, level],
+            "compactness": candidate.sets.compactness[time, level],
+            "coherence": candidate.sets.coherence[time, level],
+            "purity": candidate.sets.purity[time, level],
+            "contrast": candidate.sets.figures[2, level],
         }
         if certificate is not None:
             figures["retained"] = certificate.retained[time, level]
@@ -69,7 +69,7 @@ def sections_of(
 
 def near_miss(plan: Plan, candidate: Candidate, level: int, index: int, time: float) -> NearMiss:
     """Its figures are the worst of the window, which the criteria judge."""
-    worst = candidate.figures[:, level]
+    worst = candidate.sets.figures[:, level]
     figures = dict(zip(vars(plan.criteria), worst, strict=True))
     (section,) = sections_of(plan, candidate, None, level, [index], given=figures)
     return NearMiss(time, section, ", ".join(plan.criteria.missed(worst)))

@@ -17,8 +17,9 @@ from cohsets._geometry.patch import BoxLattice, Patch
 from cohsets._runtime.store import Arrays
 from cohsets._runtime.threads import cached_property
 from cohsets._sets.candidate import Candidate
+from cohsets._sets.levels import LevelSets
 
-_FIELDS = [field.name for field in dataclasses.fields(Candidate) if field.name != "patch"]
+_LATTICE = "sides", "shape", "wraps"  # its other fields are the domain's
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +86,11 @@ def unpacked(arrays: Arrays, domain: Domain, tile: Tile | None = None) -> list[F
 
     def load(row: int) -> Candidate:
         own = records[row]
-        sides, shape, wraps = map(own.pop, ("sides", "shape", "wraps"))
-        lattice = BoxLattice(sides, shape, wraps, domain.periods, domain.spherical)
-        return Candidate(Patch(domain, own.pop("centres"), lattice), **own)
+        boxes: dict[str, Any] = {name: own.pop(name) for name in _LATTICE}
+        lattice = BoxLattice(**boxes, periods=domain.periods, spherical=domain.spherical)
+        patch = Patch(domain, own.pop("centres"), lattice)
+        functions, step = own.pop("functions"), own.pop("step")
+        return Candidate(patch, functions, LevelSets(**own), step)
 
     rows = zip(
         arrays["standings"].tolist(), arrays["sketches"].tolist(), arrays["balls"], strict=True
@@ -113,14 +116,9 @@ def digest(*values: Any) -> str:
 
 
 def _arrays_of(candidate: Candidate) -> Arrays:
-    sides, shape, wraps = candidate.patch.lattice[:3]
-    own = {name: getattr(candidate, name) for name in _FIELDS}
-    return own | {
-        "centres": candidate.patch.centres,
-        "sides": sides,
-        "shape": shape,
-        "wraps": wraps,
-    }
+    patch = candidate.patch
+    own = {"centres": patch.centres, "functions": candidate.functions, "step": candidate.step}
+    return own | candidate.sets._asdict() | {n: getattr(patch.lattice, n) for n in _LATTICE}
 
 
 def side_by_side(records: Sequence[Mapping[str, Any]], prefix: str) -> Arrays:

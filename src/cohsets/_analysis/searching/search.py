@@ -124,7 +124,7 @@ class TileSearch:
         chosen, region = np.zeros(len(sketches), bool), self.plan.region
         if (steering := criteria.loosest(STANDARD)) != STANDARD:
             # The search did not settle these, so they may gain as much again.
-            attained = [steering.attainment(f.candidate.figures).max() for f in sketches]
+            attained = [steering.attainment(f.candidate.sets.figures).max() for f in sketches]
             chosen = np.array(attained) >= (1 - constants.NARROW_MISS) ** 2
         if more:
             candidates = (finding.candidate for finding in sketches)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cohsets._analysis.planning.plan import Window
 from cohsets._analysis.searching.findings import Finding, balls_of, digest
@@ -19,7 +17,7 @@ from cohsets._runtime.store import Arrays
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.continuing import select_continuing
 from cohsets._sets.criteria import Criteria
-from cohsets._sets.overlaps import clouds_near
+from cohsets._sets.overlaps import clouds_near, touching
 from cohsets._sets.select import Choice, select
 
 _GROUP = 300  # candidates: a task takes some tens of milliseconds, well above its own overhead
@@ -87,33 +85,19 @@ def selected(
 
 def _at_one_time(candidate: Candidate, time: int) -> Candidate:
     """All that selection looks at, which is a tenth of the bytes."""
-    now, nothing = slice(time, time + 1), np.zeros((1, 0))
-    return dataclasses.replace(
-        candidate,
-        patch=candidate.patch.moving(candidate.patch.centres[now]),
-        levels=candidate.levels[now],
-        measure=candidate.measure[now],
-        **dict.fromkeys(("functions", "compactness", "coherence", "purity", "exposure"), nothing),
-    )
+    patch = candidate.patch.moving(candidate.patch.centres[time : time + 1])
+    return Candidate(patch, np.zeros((1, 0)), candidate.sets.at(time), candidate.step)
 
 
 def _groups(domain: Domain, balls: np.ndarray) -> list[list[int]]:
     """Of about `_GROUP` balls each, such that no ball touches one of another group. Where eddies
     crowd a whole basin, its group is as large as that takes."""
     from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
 
     count = len(balls)
     if count <= _GROUP:
         return [list(range(count))] if count else []
-    places, radii = domain.embed(balls[:, :-1]), balls[:, -1]
-    lists = KDTree(places).query_ball_point(
-        places, 2 * radii
-    )  # the larger of a pair sees the other
-    one, other = np.repeat(np.arange(count), list(map(len, lists))), np.concatenate(lists)
-    touch = np.linalg.norm(places[one] - places[other], axis=1) <= radii[one] + radii[other]
-    graph = sparse.coo_array((touch[touch], (one[touch], other[touch])), (count, count))
-    labels = connected_components(graph, directed=False)[1]
+    labels = connected_components(touching(domain, balls), directed=False)[1]
     sizes = np.bincount(labels)
     numbers = ((np.cumsum(sizes) - sizes) // _GROUP)[labels]
     return [np.flatnonzero(numbers == number).tolist() for number in np.unique(numbers)]
