@@ -23,7 +23,7 @@ from cohsets._errors import CohsetsError
 from cohsets._geometry.domain import Bounds, Domain
 from cohsets._geometry.grid import Grid
 from cohsets._geometry.locate import EDGE, LAND
-from cohsets._runtime.threads import thread_map
+from cohsets._runtime.threads import shared_map
 from cohsets._times import parse_duration, parse_times
 
 Mover = Callable[[np.ndarray], Iterator[tuple[np.ndarray, np.ndarray | None]]]
@@ -122,7 +122,7 @@ class Dynamics(ABC):
             block = slice(first, first + self.block_points)
             paths[..., block] = whole(start[block].T)
 
-        list(thread_map(fill, range(0, len(start), self.block_points)))
+        shared_map(fill, range(0, len(start), self.block_points))
         return paths.swapaxes(1, 2)
 
     def flow_map(self, times: np.ndarray, step: float, dtype: str, fresh: bool = False) -> FlowMap:

@@ -31,7 +31,7 @@ from cohsets._dynamics.valid_nodes import ValidNodes
 from cohsets._errors import CohsetsError, warn
 from cohsets._geometry.domain import Bounds
 from cohsets._runtime.memory import require_memory
-from cohsets._runtime.threads import cached_property, thread_map
+from cohsets._runtime.threads import cached_property, shared_map
 
 _MISSING_STEP, _LONGEST_GAP = 1.9, 10.0  # usual time steps
 _CELLS_PER_STEP = 5  # stages are up to 0.3 steps apart, and a node of land closes two cells
@@ -305,7 +305,7 @@ class GriddedFlow(Dynamics):
         frame_times, frames = self.field.times[indices], [self.frame(i) for i in indices]
         self._report_gaps(frame_times, start, end)
         coefficients = functools.partial(self._coefficients, indices, frames, dtype=dtype)
-        fields = list(thread_map(coefficients, range(len(frames))))
+        fields = shared_map(coefficients, range(len(frames)))
         masks = [a.valid.kernel_mask(b.valid) for a, b in itertools.pairwise(frames)]
         kept = self._latest if self._keeps_all else {}
         prepared = SplineFrames(frame_times, fields, masks)

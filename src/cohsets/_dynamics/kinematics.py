@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from cohsets._dynamics.base import Dynamics
 from cohsets._dynamics.tracks import Tracks
+from cohsets._geometry.chart import displacement
 from cohsets._geometry.domain import Domain
 
 _SHIFT = 0.06
@@ -82,7 +83,7 @@ class _Boundary:
         self.vertices = np.concatenate(rings, dtype=float)
         ends, following = np.cumsum(sizes), np.arange(1, len(self.vertices) + 1)
         following[ends - 1] = ends - sizes
-        ahead = domain.displacement(self.vertices, self.vertices[following])
+        ahead = displacement(domain, self.vertices, self.vertices[following])
         behind = np.empty_like(ahead)
         behind[following] = ahead
         self.weights = (np.linalg.norm(ahead, axis=1) + np.linalg.norm(behind, axis=1)) / 2
@@ -110,19 +111,18 @@ def _velocity(dynamics: Dynamics, time: float, points: np.ndarray, radii: np.nda
 
     def shifted(own: slice, end: float) -> np.ndarray:
         moved = dynamics.paths(points[own], np.array([time, end]), abs(end - time), dtype)[1]
-        return dynamics.domain.displacement(points[own], moved)
+        return displacement(dynamics.domain, points[own], moved)
 
-    interval, trial = _instant(dynamics.time_range, time), slice(0, None, _STRIDE)
-    for _ in range(_TRIES):
+    interval, some = _instant(dynamics.time_range, time), slice(0, None, _STRIDE)
+    for own in [some, *[slice(None)] * _TRIES]:  # the first only finds the scale
         end = min(max(time + interval, first), last)
-        shifts = shifted(trial, end)
-        fastest = np.nan_to_num(np.linalg.norm(shifts, axis=1) / radii[trial]).max()
-        if _SHIFT / 2 < fastest < 2 * _SHIFT or (fastest < _SHIFT and end in (first, last)):
-            break
-        if not np.isfinite(shifts).any():
+        shifts = shifted(own, end)
+        fastest = np.nan_to_num(np.linalg.norm(shifts, axis=1) / radii[own]).max()
+        suits = _SHIFT / 2 < fastest < 2 * _SHIFT or (fastest < _SHIFT and end in (first, last))
+        if own is not some and (suits or not np.isfinite(shifts).any()):
             break
         interval = (end - time) * _SHIFT / max(fastest, _SHIFT / 1000)
-    return shifted(slice(None), end) / (end - time)
+    return shifts / (end - time)
 
 
 def _amplitude(

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from cohsets._errors import CohsetsError
+from cohsets._geometry.chart import displacement
 from cohsets._geometry.domain import Domain
 
 PRECISIONS = ("auto", "float32", "float64")
@@ -107,7 +108,7 @@ class _Pilot:
         self.judged = 1.0
 
     def _boxes_apart(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(self.dynamics.domain.displacement(a, b) / self.scale, axis=-1)
+        return np.linalg.norm(displacement(self.dynamics.domain, a, b) / self.scale, axis=-1)
 
     def error(self, step: float, dtype: str, finer_step: float, finer_dtype: str) -> float:
         """The worst checkpoint's 99th-percentile error, over the tolerance."""

@@ -119,14 +119,15 @@ def shared_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     pool, helpers = _pool(threads, os.getpid()), min(threads, len(waiting)) - 1
     offers = [pool.submit(copy_context().run, work) for _ in range(helpers)]
     try:
-        work()
+        try:
+            work()
+        finally:
+            taken = [offer for offer in offers if not offer.cancel()]
+        for offer in taken:
+            offer.result()
     except KeyboardInterrupt:
         stop.set()
         raise
-    finally:
-        taken = [offer for offer in offers if not offer.cancel()]
-    for offer in taken:
-        offer.result()
     return [results[index] for index in range(len(results))]
 
 
