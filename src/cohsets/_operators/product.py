@@ -15,6 +15,7 @@ from cohsets._operators.slices import BAND, INDEX_UNIT, SLICE, sliced
 from cohsets._runtime.threads import cached_property, check_interrupt, shared_map, thread_count
 
 _ENTRIES_PER_THREAD = 200_000  # fewer are done before another thread has woken
+_ROUNDS = 0.7, 0.2, 0.1  # shares of the entries: small parts last, so that threads end together
 _MOST_REGISTERS = 4
 _NARROWEST = 32  # bytes
 _AHEAD = 512  # entries
@@ -34,7 +35,7 @@ def narrowest_width(count: int, dtype: Any) -> int:
 
 @functools.cache
 def _kernel(dtype: str, registers: int, index_bits: int, stride: int) -> Callable[..., None]:
-    """out += matrix @ x for the bands `start` to `stop`; each entry multiplies a whole row of x.
+    """out = matrix @ x for the bands `start` to `stop`; each entry multiplies a whole row of x.
 
     Rows of x and out are `width` apart, which is quicker if it is also given as `stride`;
     otherwise that is 0.
@@ -52,7 +53,7 @@ def _kernel(dtype: str, registers: int, index_bits: int, stride: int) -> Callabl
     together = SLICE if registers <= 2 else SLICE // 2  # so that the sums stay in registers
     sums = [{column: kernel.scratch(kernel.lanes) for column in columns} for _ in range(together)]
 
-    def multiply(part: Array, number: Value, skipped: int) -> None:
+    def multiply(part: Array, number: Value, skipped: int, adding: bool) -> None:
         for totals, column in itertools.product(sums, columns):
             totals[column][0] = 0
         ends = kernel["indptr"] + number
@@ -67,13 +68,17 @@ def _kernel(dtype: str, registers: int, index_bits: int, stride: int) -> Callabl
         for k, totals in enumerate(sums, skipped):
             row = out + kernel["rows"][number * SLICE + k].to(INT64) * width
             for column, total in totals.items():
-                row[column] = row[column] + total[0]
+                row[column] = row[column] + total[0] if adding else total[0]
 
-    with kernel.loop(0, kernel["panels"]) as panel:
+    def sweep(panel: Value, adding: bool) -> None:
         firsts = kernel["firsts"] + panel * (kernel["bands"] + 1)
         with kernel.loop(firsts[kernel["start"]], firsts[kernel["stop"]]) as number:
             for skipped in range(0, SLICE, together):
-                multiply(x + panel * kernel["panel"] * width, number, skipped)
+                multiply(x + panel * kernel["panel"] * width, number, skipped, adding)
+
+    sweep(kernel.index(0), adding=False)
+    with kernel.loop(1, kernel["panels"]) as panel:
+        sweep(panel, adding=True)
     return kernel.compile()
 
 
@@ -85,34 +90,30 @@ class _Factor:
         double = sliced(matrix)
         single = double._replace(values=double.values.astype(np.float32))
         self.layouts = {"float64": double, "float32": single}
-        self.band_starts = (double.indptr[double.firsts] - double.indptr[double.firsts[:, :1]]).sum(
-            0
-        )
+        starts = double.indptr[double.firsts].sum(axis=0)
+        self.band_starts = starts - starts[0]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         layout, width = self.layouts[dtype := x.dtype.name], x.shape[1]
         panels, bands = len(layout.firsts), len(self.band_starts) - 1
         lanes = min(width, block_width(1, x.dtype))
-        out = aligned_empty((self.rows, width), x.dtype)
+        out = aligned_empty((bands * BAND, width), x.dtype)
 
         def multiply(limits: Sequence[int]) -> None:
-            out[BAND * limits[0] : BAND * limits[1]] = 0
             for column in range(0, width, _MOST_REGISTERS * lanes):
                 registers = min(_MOST_REGISTERS, (width - column) // lanes)
                 stride = width if width == registers * lanes else 0
                 kernel = _kernel(dtype, registers, 8 * layout.indices.itemsize, stride)
                 kernel(*layout, x[:, column:], out[:, column:], width, panels, bands, *limits)
 
-        threads = thread_count()
-        parts = min(2 * threads, self.entry_count * width // lanes // _ENTRIES_PER_THREAD)
-        if min(parts, threads) < 2:
+        work = self.entry_count * width // lanes
+        if (threads := min(thread_count(), work // _ENTRIES_PER_THREAD)) < 2:
             multiply((0, bands))
         else:
-            shares = np.arange(parts) * self.band_starts[-1] / parts
-            shared_map(
-                multiply, itertools.pairwise([*self.band_starts.searchsorted(shares), bands])
-            )
-        return out
+            shares = np.repeat(_ROUNDS, threads) * self.band_starts[-1] / threads
+            cuts = self.band_starts.searchsorted(shares.cumsum()[:-1])
+            shared_map(multiply, itertools.pairwise([0, *cuts, bands]))
+        return out[: self.rows]
 
 
 class Product:

@@ -18,7 +18,7 @@ SLICE = 6  # rows: with two registers each, their sums fill those of AVX2
 BAND = 64 * SLICE  # rows that are sorted together
 INDEX_UNIT = 8  # an address scales an index by at most 8, and a row of a block has 64 bytes
 _PANEL_BITS = 11
-_SHORTEST = 12  # mean entries of a row in a panel; with fewer, starting each costs what is saved
+_SHORTEST = 6  # mean entries of a row in a panel; with fewer, starting each costs what is saved
 
 
 class Slices(NamedTuple):
@@ -27,7 +27,7 @@ class Slices(NamedTuple):
     firsts: np.ndarray
     """By panel, the first slice of each band, and then the end of the last."""
     rows: np.ndarray
-    """`SLICE` for each slice. One that is not full repeats a row, with zeros for entries."""
+    """`SLICE` for each slice. The first panel has every row, and more to fill the last band."""
     indptr: np.ndarray
     indices: np.ndarray
     """Columns within the panel, times `INDEX_UNIT`."""
@@ -49,8 +49,9 @@ def sliced(matrix: Any) -> Slices:
     order = np.argsort(~bands.clip(max=2**16 - 1).astype(np.uint16), kind="stable")
     order = (order + np.arange(0, lengths.size, BAND)[:, None]).reshape(-1, SLICE)
     longest = lengths.ravel()[order.T].max(axis=0)
-    firsts = np.r_[0, np.count_nonzero(longest.reshape(len(bands), -1), axis=1).cumsum()]
-    order, indptr = order[longest > 0], np.r_[0, SLICE * longest[longest > 0].cumsum()]
+    kept = (longest > 0) | (np.arange(len(longest)) < lengths.shape[1] // SLICE)
+    firsts = np.r_[0, kept.reshape(len(bands), -1).sum(axis=1).cumsum()]
+    order, indptr = order[kept], np.r_[0, SLICE * longest[kept].cumsum()]
     cursors = lengths  # its memory
     cursors.ravel()[order] = indptr[:-1, None] + np.arange(SLICE)
 
@@ -59,7 +60,7 @@ def sliced(matrix: Any) -> Slices:
     _place(matrix.indptr, matrix.indices, given, by_column, bits, cursors, indices, values)
     each = len(bands) // panels
     firsts = firsts[each * np.arange(panels)[:, None] + np.arange(each + 1)]
-    own = np.minimum(order % lengths.shape[1], rows - 1).astype(np.int32)
+    own = (order % lengths.shape[1]).astype(np.int32)
     return Slices(1 << bits, firsts, own, indptr, indices, values)
 
 
