@@ -37,8 +37,8 @@ def kernel_sources(monkeypatch):
     monkeypatch.setattr(vector, "vector_bytes", lambda: 32)
     formula_kernel.formula_kernel.__wrapped__((every_operation(),), (True,), False, "float32")
     monkeypatch.setattr(product, "vector_bytes", lambda: 32)
-    product._kernel.__wrapped__("float32", 1, True, 8)
-    product._kernel.__wrapped__("float64", 2, False, 0)
+    product._kernel.__wrapped__("float32", 1, 16, 8)
+    product._kernel.__wrapped__("float64", 3, 32, 0)
     gridded_kernel.gridded_kernel.__wrapped__((True, False), True, "float32")
     gridded_kernel.gridded_kernel.__wrapped__((False,) * 3, False, "float64")
     return sources

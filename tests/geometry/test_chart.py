@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pyproj import Proj
 
-from cohsets._geometry.chart import embedded, follow, from_offsets, to_offsets
+from cohsets._geometry.chart import displacement, embedded, follow, from_offsets, to_offsets
 from cohsets._geometry.domain import Domain
 
 EARTH = Domain.checked([(-180, 180), (-90, 90)], spherical=True)
@@ -24,3 +24,11 @@ def test_the_middle_ignores_points_that_stray_or_are_lost():
     paths[1, :, :5], paths[1, :, 5:8] = RANDOM.uniform(-60, 60, (2, 5)), np.nan
     centres = follow(paths, 100.0, EARTH.periods, True)
     assert centres[1] == pytest.approx(paths[1, :, 8:].mean(axis=1), abs=1e-3)
+
+
+def test_the_compiled_displacement_is_the_domains():
+    random = np.random.default_rng(0)
+    start = random.uniform([-400, -90], [400, 90], (50, 2))
+    end = random.uniform([-400, -90], [400, 90], (3, 50, 2))
+    expected = EARTH.displacement(start, end)
+    assert displacement(EARTH, start, end) == pytest.approx(expected, abs=1e-5)

@@ -35,3 +35,8 @@ def test_rows_of_very_unequal_length_are_all_summed(shape, filled):
     for ours, theirs in ((product, matrix), (product.T, matrix.T)):
         x = np.random.default_rng(0).integers(9, size=(theirs.shape[1], 4)).astype(float)
         assert np.array_equal(ours @ x, theirs @ x)
+
+
+def test_a_product_through_no_boxes_is_zero():
+    product = Product([sparse.csr_array((0, 3)), sparse.csr_array((2, 0))])
+    assert np.array_equal(product @ np.ones((3, 4)), np.zeros((2, 4)))

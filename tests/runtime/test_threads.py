@@ -1,8 +1,10 @@
 import threading
+import time
+from concurrent.futures import CancelledError
 
 import pytest
 
-from cohsets._runtime.threads import shared_map, single_thread, thread_map
+from cohsets._runtime.threads import check_interrupt, shared_map, single_thread, thread_map
 
 
 @pytest.fixture(autouse=True)
@@ -45,3 +47,32 @@ def test_a_helpers_error_reaches_the_caller():
 def test_a_clusters_worker_starts_no_threads():
     with single_thread():
         assert set(shared_map(lambda _: threading.get_ident(), range(9))) == {threading.get_ident()}
+
+
+def test_outside_a_task_the_caller_takes_a_share():
+    both = threading.Barrier(2, timeout=60)
+
+    def item(_):
+        both.wait()
+        return threading.get_ident()
+
+    assert threading.get_ident() in shared_map(item, range(2))
+
+
+def test_ctrl_c_in_the_caller_stops_its_helper():
+    both, stopped = threading.Barrier(2, timeout=60), threading.Event()
+
+    def item(_):
+        both.wait()
+        if threading.current_thread() is caller:
+            raise KeyboardInterrupt
+        with pytest.raises(CancelledError):
+            for _ in range(60_000):
+                check_interrupt()
+                time.sleep(0.001)
+        stopped.set()
+
+    caller = threading.current_thread()
+    with pytest.raises(KeyboardInterrupt):
+        shared_map(item, range(2))
+    assert stopped.wait(60)

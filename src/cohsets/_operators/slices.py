@@ -18,6 +18,7 @@ SLICE = 6  # rows: with two registers each, their sums fill those of AVX2
 BAND = 64 * SLICE  # rows that are sorted together
 INDEX_UNIT = 8  # an address scales an index by at most 8, and a row of a block has 64 bytes
 _PANEL_BITS = 11
+_MOST_BITS = 29  # times `INDEX_UNIT`, a column then fits in 32
 _SHORTEST = 6  # mean entries of a row in a panel; with fewer, starting each costs what is saved
 
 
@@ -40,7 +41,8 @@ def sliced(matrix: Any) -> Slices:
     (rows, columns), by_column = matrix.shape, matrix.format == "csc"
     bits, panels = _PANEL_BITS, -(-columns >> _PANEL_BITS)
     if panels <= 4 or matrix.nnz < _SHORTEST * rows * panels:
-        bits, panels = (columns - 1).bit_length(), 1
+        bits = min((columns - 1).bit_length(), _MOST_BITS)
+        panels = max(-(-columns >> bits), 1)
     lengths = np.zeros((panels, -(-rows // BAND) * BAND), np.int64)
     _count(matrix.indptr, matrix.indices, by_column, bits, lengths)
 
@@ -50,7 +52,7 @@ def sliced(matrix: Any) -> Slices:
     order = (order + np.arange(0, lengths.size, BAND)[:, None]).reshape(-1, SLICE)
     longest = lengths.ravel()[order.T].max(axis=0)
     kept = (longest > 0) | (np.arange(len(longest)) < lengths.shape[1] // SLICE)
-    firsts = np.r_[0, kept.reshape(len(bands), -1).sum(axis=1).cumsum()]
+    firsts = np.r_[0, kept.reshape(-1, BAND // SLICE).sum(axis=1).cumsum()]
     order, indptr = order[kept], np.r_[0, SLICE * longest[kept].cumsum()]
     cursors = lengths  # its memory
     cursors.ravel()[order] = indptr[:-1, None] + np.arange(SLICE)

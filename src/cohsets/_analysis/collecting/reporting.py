@@ -47,16 +47,12 @@ class ReportTask(Task):
     def run(self, stages: TileStages) -> Arrays:
         plan, window = stages.plan, self.window
         times = [window.index(time) for time in window.reported]
-        certifier = None if all(self.certificates) else stages.certifier
+        if not all(self.certificates):
+            _ = stages.certifier  # or each thread would make its own
 
         def described(k: int) -> tuple[Certificate, list[Section], dict[str, Any]]:
-            candidate, level, certificate = self.candidates[k], self.levels[k], self.certificates[k]
-            if certificate is None:
-                assert certifier is not None
-                # `track` always chooses by the default criteria first, so its level is settled.
-                outer = level if window.rolling else candidate.best
-                certificate = certifier.certify(candidate, outer, self.lasting or level < outer)
-            kept = certificate
+            candidate, level = self.candidates[k], self.levels[k]
+            certificate = kept = self.certificates[k] or self._certified(stages, candidate, level)
             if len(kept.core_ends) and kept.core(candidate.sets.measure[0, level]) is None:
                 certificate = stages.certifier.certify(candidate, level, False)  # it shrank a lot
             doubts = doubts_of(plan, self.criteria, candidate, certificate, level)
@@ -85,6 +81,11 @@ class ReportTask(Task):
             | side_by_side(new, "check")
             | ({"links": self._links(records)} if window.rolling else {})
         )
+
+    def _certified(self, stages: TileStages, candidate: Candidate, level: int) -> Certificate:
+        # `track` always chooses by the default criteria first, so its level is settled.
+        outer = level if self.window.rolling else candidate.best
+        return stages.certifier.certify(candidate, outer, self.lasting or level < outer)
 
     def _links(self, records: Sequence[Arrays]) -> np.ndarray:
         """Rows of: the reported time; the earlier set's own reported time, or -1 if it is one of
