@@ -5,6 +5,7 @@ SciPy gets the quickest of its solvers, whose sparse products use one thread.
 """
 
 import os
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -54,7 +55,9 @@ def svd(bench: Bench) -> Figures:
             bench.repeats, lambda: seconds(ours), lambda: seconds(lambda: theirs(best))
         )
 
-    best = min(map(loosest, SOLVERS), key=lambda setting: seconds(lambda: theirs(setting)))
+    settings = list(map(loosest, SOLVERS))
+    trials = alternating(3, *(partial(seconds, partial(theirs, each)) for each in settings))
+    best = settings[int(np.argmin(trials))]
     our_residual = residual(*ours())
     our_time, their_time = race()
     with threadpool_limits(1), mock.patch.dict(os.environ, COHSETS_THREADS="1"):
