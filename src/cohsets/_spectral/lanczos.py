@@ -4,6 +4,8 @@ It needs half the products of a Chebyshev filter, but keeps a block for each. Bl
 orthogonal to the last two alone, which is sound until the first vector has converged.
 """
 
+import math
+
 import numpy as np
 from scipy import linalg
 
@@ -11,7 +13,7 @@ from cohsets._compile.machine import aligned_empty
 from cohsets._operators.product import Product
 
 _MOST_BLOCKS = 40
-_CHECK_EVERY = 4
+_FIRST_CHECK, _LONGEST_WAIT = 4, 8  # steps
 _CLEARED = 2  # blocks of leading directions
 _CONVERGED = 1e-5  # residual over the largest eigenvalue of AᵀA
 _EXHAUSTED = 1e-3  # a shorter new direction, by the same measure, is mostly rounding
@@ -29,6 +31,7 @@ def lanczos_guess(
     projected = np.zeros((most, width, most, width), np.float32)  # its lower triangle
     basis = aligned_empty((most, *block.shape), np.float32)  # in one piece it gets large pages
     basis[0], link, unit, largest = block, np.zeros((width, width), np.float32), 0.0, 0.0
+    checked, due, before = 0, _FIRST_CHECK, math.inf
     for step in range(most):
         rest = operator.T @ (operator @ basis[step])
         unit = unit or float(np.abs(rest).max()) or 1.0  # so that squares fit float32
@@ -44,19 +47,29 @@ def lanczos_guess(
         if not ended:
             link = np.linalg.cholesky(gram).T.astype(np.float32)
         ended = ended or step + 1 == most
-        if ended or (step + 1) % _CHECK_EVERY == 0:
+        if ended or step + 1 == due:
             size, kept = (step + 1) * width, min(step + 1, _CLEARED) * width
             matrix = projected[: step + 1, :, : step + 1].reshape(size, size)
             squares, vectors = linalg.eigh(matrix, subset_by_index=(size - kept, size - 1))
             residuals = np.linalg.norm(link @ vectors[-width:, -count:], axis=0)
-            good = residuals <= tolerance * np.sqrt(squares[-1] * squares[-count:].clip(0))
-            if ended or good.all() or residuals.min() < _CONVERGED * squares[-1]:
+            allowed = tolerance * np.sqrt(squares[-1] * squares[-count:].clip(0))
+            if ended or (residuals <= allowed).all() or residuals.min() <= _CONVERGED * squares[-1]:
                 break
+            left = math.log(residuals.min() / (_CONVERGED * squares[-1]))
+            checked, due, before = due, due + _wait(due - checked, before - left, left), left
         np.matmul(rest, np.linalg.inv(link), out=basis[step + 1])
     guess = np.zeros_like(block)
     for each, weights in zip(basis, np.split(vectors[:, -width:], step + 1), strict=False):
         guess = _less(guess, each, -weights)
     return guess, float(squares[0]) * unit
+
+
+def _wait(steps: int, gained: float, left: float) -> int:
+    """Steps until the next check, which costs about one, from the logarithms of what the last
+    `steps` gained and of what is left. Convergence quickens, so it comes a quarter early."""
+    if not 0 < gained < math.inf:
+        return _FIRST_CHECK
+    return min(math.ceil(0.75 * steps * left / gained), _LONGEST_WAIT)
 
 
 def _less(block: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
