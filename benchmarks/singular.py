@@ -50,18 +50,16 @@ def svd(bench: Bench) -> Figures:
         ladder = (solver | {"tol": tolerance} for tolerance in TOLERANCES)
         return next(setting for setting in ladder if residual(*theirs(setting)) <= RESIDUAL)
 
-    def race() -> list[float]:
-        return alternating(
-            bench.repeats, lambda: seconds(ours), lambda: seconds(lambda: theirs(best))
-        )
+    def race(turns: int) -> list[float]:
+        return alternating(turns, lambda: seconds(ours), lambda: seconds(lambda: theirs(best)))
 
     settings = list(map(loosest, SOLVERS))
     trials = alternating(3, *(partial(seconds, partial(theirs, each)) for each in settings))
     best = settings[int(np.argmin(trials))]
     our_residual = residual(*ours())
-    our_time, their_time = race()
+    our_time, their_time = race(3 * bench.repeats)  # two threads feel the host's load the more
     with threadpool_limits(1), mock.patch.dict(os.environ, COHSETS_THREADS="1"):
-        our_alone, their_alone = race()
+        our_alone, their_alone = race(bench.repeats)
     return {
         "entries": f"{matrix.nnz:,}",
         "cohsets: residual": our_residual,
