@@ -1,5 +1,6 @@
 import threading
 import time
+import weakref
 from concurrent.futures import CancelledError
 
 import pytest
@@ -76,3 +77,19 @@ def test_ctrl_c_in_the_caller_stops_its_helper():
     with pytest.raises(KeyboardInterrupt):
         shared_map(item, range(2))
     assert stopped.wait(60)
+
+
+def test_an_offer_that_no_thread_took_keeps_nothing_alive():
+    busy, done = threading.Event(), threading.Event()
+
+    def task(number):
+        if number:
+            busy.set()
+            return done.wait(60)
+        busy.wait(60)
+        results = [weakref.ref(each) for each in shared_map(lambda _: set(), range(2))]
+        freed = not any(each() is not None for each in results)
+        done.set()
+        return freed
+
+    assert all(thread_map(task, range(2)))

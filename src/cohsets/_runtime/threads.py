@@ -117,11 +117,13 @@ def shared_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
                 waiting.clear()
 
     pool, helpers = _pool(threads, os.getpid()), min(threads, len(waiting)) - 1
-    offers = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+    offered = [work]  # a cancelled offer stays in the pool's queue, and must then hold nothing
+    offers = [pool.submit(copy_context().run, _call_any, offered) for _ in range(helpers)]
     try:
         try:
             work()
         finally:
+            offered.clear()
             taken = [offer for offer in offers if not offer.cancel()]
         for offer in taken:
             offer.result()
@@ -129,6 +131,11 @@ def shared_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         stop.set()
         raise
     return [results[index] for index in range(len(results))]
+
+
+def _call_any(functions: list[Callable[[], None]]) -> None:
+    for function in functions.copy():
+        function()
 
 
 def _next(waiting: deque[T]) -> T | None:
