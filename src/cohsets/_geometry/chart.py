@@ -102,7 +102,7 @@ def embedded(domain: Domain, paths: np.ndarray) -> np.ndarray:
 
 
 def displacement(domain: Domain, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """`Domain.displacement`, to a centimetre on the Earth, in a fifth of the time."""
+    """`Domain.displacement`, to a centimetre on the Earth, in one compiled call."""
     if not domain.spherical:
         return domain.displacement(start, end)
     ends = np.array([np.moveaxis(each, -1, 0) for each in np.broadcast_arrays(start, end)], float)

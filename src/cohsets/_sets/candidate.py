@@ -66,6 +66,10 @@ class Candidate:
         """From the patch's centre to the furthest part of the largest set."""
         return _extent(self.sets.levels[time], len(self.sets.score), self.patch.lattice)
 
+    def ball(self, time: int) -> list[float]:
+        """A centre, and then a radius, that hold its largest set."""
+        return [*self.patch.centres[time].tolist(), self.extent(time)]
+
     def centre(self, level: int, time: int = 0) -> np.ndarray:
         return placed(self.sets.levels[time], level, self.patch.lattice, self.patch.centres[time])[
             1

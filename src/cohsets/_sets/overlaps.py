@@ -28,11 +28,6 @@ def clouds_near(domain: Domain, clouds: Sequence[np.ndarray], balls: np.ndarray)
     return [sorted(set(owners[near].tolist())) for near in found]
 
 
-def balls_around(candidates: Sequence[Candidate], time: int) -> np.ndarray:
-    """For each a centre, and then a radius, that hold its largest set."""
-    return np.array([[*c.patch.centres[time].tolist(), c.extent(time)] for c in candidates])
-
-
 def touching(domain: Domain, balls: np.ndarray) -> sparse.csr_array:
     """Whether each two of these balls touch."""
     from scipy.spatial import KDTree
@@ -51,7 +46,7 @@ def overlaps(
     """A cloud (axes, points), a candidate near it, and by level the share of the cloud inside."""
     if not (len(clouds) and len(candidates)):
         return
-    balls = balls_around(candidates, time)
+    balls = np.array([candidate.ball(time) for candidate in candidates])
     for k, near in enumerate(clouds_near(candidates[0].patch.domain, clouds, balls)):
         if near:
             points = np.concatenate([clouds[j] for j in near], axis=1, dtype=float)

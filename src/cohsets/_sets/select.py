@@ -11,7 +11,7 @@ from cohsets._compile.scalar import brief
 from cohsets._sets import constants
 from cohsets._sets.candidate import Candidate
 from cohsets._sets.criteria import Criteria
-from cohsets._sets.overlaps import balls_around, touching
+from cohsets._sets.overlaps import touching
 from cohsets._sets.sweep import best_level
 
 SHOWN = 6
@@ -61,7 +61,8 @@ def without_overlaps(
     """
     if not candidates:
         return []
-    graph = touching(candidates[0].patch.domain, balls_around(candidates, time))
+    balls = np.array([candidate.ball(time) for candidate in candidates])
+    graph = touching(candidates[0].patch.domain, balls)
     neighbours, chosen = graph.tolil().rows, dict[int, Choice]()
     for passes in (True, False) if failures else (True,):
         allowed = [levels if passes else ~levels for levels in passing]

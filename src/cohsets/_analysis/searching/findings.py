@@ -68,7 +68,7 @@ def packed(candidates: Sequence[Candidate], time: int = 0) -> Arrays:
 
     def balls(candidate: Candidate) -> list[list[float]]:
         times = [0, time] if time and not candidate.is_sketch else [0]
-        rows = [[*candidate.patch.centres[t].tolist(), candidate.extent(t)] for t in times]
+        rows = [candidate.ball(t) for t in times]
         return [rows[0], rows[-1]]
 
     arrays = side_by_side([_arrays_of(each) for each in candidates], "set")
